@@ -1,0 +1,176 @@
+"""What the notebooks share: ledger checks, tables, saved figures and sliders. See docs/notebooks.md.
+
+Files are written only when tools/execute.py names a folder in MULTISTAGE_FIGURES, so playing with a
+notebook in JupyterLab never touches the committed figures.
+"""
+
+import base64
+import csv
+import io
+import os
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import matplotlib.pyplot as plt
+import numpy as np
+from IPython.display import display
+from numpy.typing import ArrayLike
+
+from multistage import plots
+from multistage._common import Floats, as_cell, write_whole
+
+_LEDGER = Path(__file__).resolve().parents[1] / "data" / "ledger"
+_FOLDER = os.environ.get("MULTISTAGE_FIGURES")
+_display: Callable[..., object] = display
+
+Columns = Mapping[str, Iterable[Any]]
+
+plt.close(plt.figure())  # Jupyter applies its own settings at the first figure; ours must come after.
+plt.rcParams.update(plots.STYLE)
+
+
+def ledger() -> dict[str, dict[str, Any]]:
+    """Read every row of the ledger, by name."""
+    rows: dict[str, dict[str, Any]] = {}
+    for path in sorted(_LEDGER.glob("*.toml")):
+        for name, row in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            if rows.setdefault(name, row) is not row:
+                raise ValueError(f"{path.name} repeats the ledger row {name!r}")
+    return rows
+
+
+def check(
+    name: str,
+    computed: ArrayLike,
+    relation: Literal["==", "<=", ">="],
+    claimed: ArrayLike,
+    *,
+    rtol: float = 1e-9,
+    atol: ArrayLike = 0.0,
+) -> None:
+    """Compare what we compute with what the paper claims in ledger row `name`, and show the verdict.
+
+    Each value may miss by `atol + rtol * abs(claimed)`. A disagreement raises AssertionError, unless the
+    row is a listed erratum: then it is agreement that raises.
+    """
+    row = ledger()[name]
+    ours, theirs = np.asarray(computed, dtype=float), np.asarray(claimed, dtype=float)
+    slack = np.asarray(atol, dtype=float) + rtol * np.abs(theirs)
+    excess = {"==": np.abs(ours - theirs), "<=": ours - theirs, ">=": theirs - ours}[relation]
+    if not excess.size or not np.isfinite(excess + slack).all():
+        raise ValueError(f"check {name!r} needs at least one value, and only finite ones")
+    agrees = bool((excess <= slack).all())
+    bound = {"==": "", "<=": "at most ", ">=": "at least "}[relation]
+    result = {"name": name, "agrees": agrees, "computed": _summary(ours), "claimed": bound + _summary(theirs)}
+    numbers = f"Computed: {result['computed']}. From the paper: {result['claimed']}."
+    if agrees == ("erratum" in row):
+        trouble = "agrees, yet is listed as an erratum" if agrees else "disagrees"
+        raise AssertionError(f"{row['item']} ({name}) {trouble}. {numbers} Worst miss: {excess.max():.3g}")
+    verdict = "✓ agrees" if agrees else f"✗ disagrees, see erratum {row['erratum']}"
+    _show(f"> **Numerical check, {row['item']}: {verdict}.** {row['says']}\n>\n> {numbers}", check=result)
+
+
+def table(columns: Columns, *, digits: int = 4, save: str | None = None) -> None:
+    """Show columns of numbers or Markdown as a table; `save="table-1"` also writes it as .md and .csv."""
+    rows = [list(columns), ["---"] * len(columns), *_rows(columns, digits)]
+    text = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)
+    _show(text)
+    if save:
+        _write(f"{save}.md", f"{text}\n".encode())
+        _write_csv(save, columns)
+
+
+def save_figure(name: str, numbers: Columns) -> None:
+    """Show the current figure, and write it as PDF and PNG with the `numbers` behind it as CSV."""
+    if _FOLDER:
+        _write(f"{name}.pdf", _render("pdf", metadata={"CreationDate": None}))
+        _write(f"{name}.png", _render("png", dpi=160))
+        _write_csv(name, numbers)
+    plt.show()
+
+
+def explore(draw: Callable[..., object], **sliders: tuple[float, float, float, float]) -> None:
+    """Redraw a figure as sliders move, each given as (start, low, high, step).
+
+    Where no kernel runs, the reader sees the figure at the starting values.
+    """
+    import ipywidgets
+
+    def picture(values: Mapping[str, float]) -> bytes:
+        try:
+            draw(**values)
+            return _render("png")
+        finally:
+            plt.close()
+
+    start = {name: spec[0] for name, spec in sliders.items()}
+    still = picture(start)
+    caption = "Run this cell in JupyterLab to move " + ", ".join(f"{k} = {v:.4g}" for k, v in start.items())
+    bundle: dict[str, object] = {"image/png": base64.b64encode(still).decode(), "text/plain": caption}
+    if _FOLDER:  # A widget swallows its callback's errors, so the build tries both ends of every slider.
+        for name, (_, low, high, _) in sliders.items():
+            for end in (low, high):
+                draw(**{**start, name: end})
+                plt.close()
+    else:
+        image = ipywidgets.Image(value=still, layout={"max_width": "100%", "align_self": "flex-start"})
+        controls = {}
+        for name, (value, low, high, step) in sliders.items():
+            kind = ipywidgets.IntSlider if isinstance(step, int) else ipywidgets.FloatSlider
+            span = {"min": min(low, value), "max": max(high, value), "step": step}
+            style = {"description_width": "initial"}
+            controls[name] = kind(value, **span, description=name, style=style, continuous_update=False)
+
+        def redraw(_: object) -> None:
+            image.value = picture({name: control.value for name, control in controls.items()})
+
+        for control in controls.values():
+            control.observe(redraw, "value")
+        bundle = {**ipywidgets.VBox([*controls.values(), image])._repr_mimebundle_(), **bundle}
+    _display(bundle, raw=True, metadata={"still": caption})
+
+
+def _number(value: float, digits: int) -> str:
+    """Round twice, so that noise in the last bit cannot tip a value that lies on a rounding boundary."""
+    for places in (12, digits):
+        value = float(f"{value:.{places}g}")
+    return f"{value + 0.0:.12g}"
+
+
+def _summary(values: Floats) -> str:
+    flat = np.where(np.abs(values) < 1e-9 * max(1.0, np.abs(values).max()), 0.0, values).ravel()
+    if flat.size <= 6:
+        return ", ".join(_number(value, 5) for value in flat)
+    low, high = _number(flat.min(), 4), _number(flat.max(), 4)
+    return f"{flat.size} values, all {low}" if low == high else f"{flat.size} values from {low} to {high}"
+
+
+def _rows(columns: Columns, digits: int) -> list[list[str]]:
+    def text(cell: object) -> str:
+        return _number(float(cell), digits) if isinstance(cell, float | np.floating) else str(cell)
+
+    return [["" if c is None else text(c) for c in row] for row in zip(*columns.values(), strict=True)]
+
+
+def _show(markdown: str, **metadata: object) -> None:
+    _display({"text/markdown": markdown}, raw=True, metadata=metadata)
+
+
+def _render(kind: str, **options: Any) -> bytes:
+    buffer = io.BytesIO()
+    plt.gcf().savefig(buffer, format=kind, bbox_inches="tight", **options)
+    return buffer.getvalue()
+
+
+def _write_csv(name: str, columns: Columns) -> None:
+    safe = {key: [as_cell(c) if isinstance(c, str) else c for c in cells] for key, cells in columns.items()}
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([list(columns), *_rows(safe, 9)])
+    _write(f"{name}.csv", buffer.getvalue().encode())
+
+
+def _write(filename: str, data: bytes) -> None:
+    if _FOLDER:
+        write_whole(Path(_FOLDER, filename), data)

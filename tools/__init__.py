@@ -1,0 +1,9 @@
+"""What the Makefile runs. None of this is installed with the library."""
+
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# jsonschema, which nbformat uses, would spend seconds importing this optional URL grammar.
+sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]

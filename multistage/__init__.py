@@ -1,5 +1,36 @@
-"""Gittins scheduling and exact mean response times for multistage jobs."""
+"""Gittins scheduling and exact mean response times for multistage jobs.
 
+The companion to Scully, Harchol-Balter and Scheller-Wolf, "Optimal Scheduling and Exact Response Time
+Analysis for Multistage Jobs" (arXiv:1805.06865).
+
+>>> import multistage as ms
+>>> repair = ms.stage(1) >> ms.mixture([(2 / 3, ms.stage(4)), (1 / 3, ms.stage(12))])
+>>> round(ms.mean_response_time(repair, load=0.75), 4)
+17.8658
+"""
+
+from ._analysis import POLICIES, mean_queueing_time, mean_response_time
 from ._common import AccuracyWarning
+from ._files import example, load_job, save_job
+from ._index import gittins_index, sjp_function, sjp_index
+from ._job import DONE, Job, mixture, sequence, stage
+from ._sizes import empirical
 
-__all__ = ["AccuracyWarning"]
+__all__ = [
+    "DONE",
+    "POLICIES",
+    "AccuracyWarning",
+    "Job",
+    "empirical",
+    "example",
+    "gittins_index",
+    "load_job",
+    "mean_queueing_time",
+    "mean_response_time",
+    "mixture",
+    "save_job",
+    "sequence",
+    "sjp_function",
+    "sjp_index",
+    "stage",
+]

@@ -1,0 +1,143 @@
+"""The one representation of a size: consecutive cells of the age axis.
+
+A cell has a width, a probability `mass`, and a `moment`, E[X - left edge; X in the cell]. An atom is a cell
+of no width, a gap in the support is a cell of no mass, and elsewhere the density is taken as linear.
+
+Serving through a cell completes the stage with probability `mass` at an expected cost of `work`. Laid end to
+end, these steps draw the curve of E[min(X, y)] against P(X <= y). Its lower convex hull is the stage's SJP
+function, and the least slope from a point to any later one is the index at that age.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._common import Floats, Ints, compiled, tail_sums
+
+
+class Cells(NamedTuple):
+    edges: Floats
+    mass: Floats
+    moment: Floats
+
+    @property
+    def survival(self) -> Floats:
+        """The probability of outlasting each cell."""
+        return tail_sums(self.mass)
+
+    @property
+    def work(self) -> Floats:
+        """The expected service spent in each cell."""
+        return self.survival * np.diff(self.edges) + self.moment
+
+    def points(self) -> tuple[Floats, Floats]:
+        """Each cell's probability gathered at its centre of mass: (values, probabilities)."""
+        full = self.mass > 0
+        return self.edges[:-1][full] + self.moment[full] / self.mass[full], self.mass[full]
+
+    def hull(self) -> tuple[Floats, Floats]:
+        """The rising slopes of the lower convex hull, and the probability that each one spans."""
+        _, slopes, spans = _sweep(*self)
+        return slopes, spans
+
+    def split(self, ages: Floats) -> tuple["Cells", Ints]:
+        """Cut at sorted ages. Also gives the first cell after each age, past any atom that lies there."""
+        edges, mass, moment, first = _split(*self, ages)
+        return Cells(edges, mass, moment), first
+
+    def index_at(self, ages: Floats) -> Floats:
+        """The SJP index of the lone stage at each age, all of them below the last edge."""
+        order = np.argsort(ages, kind="stable")
+        cells, first = self.split(ages[order])
+        index = np.empty(len(ages))
+        index[order] = _sweep(*cells)[0][first]
+        return index
+
+    def after(self, age: float) -> "Cells":
+        """The size that remains, given that it exceeds `age`."""
+        (edges, mass, moment), (first,) = self.split(np.array([age]))
+        left = mass[first:].sum()
+        return Cells(edges[first:] - age, mass[first:] / left, moment[first:] / left)
+
+    def with_atoms(self, values: Floats, probabilities: Floats) -> "Cells":
+        """Add atoms at sorted values, none of them beyond the last edge."""
+        (edges, mass, moment), first = self.split(values)
+        return Cells(
+            np.insert(edges, first, values),
+            np.insert(mass, first, probabilities),
+            np.insert(moment, first, 0),
+        )
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draws that are uniform within each cell."""
+        cell = rng.choice(len(self.mass), count, p=self.mass / self.mass.sum())
+        return self.edges[cell] + np.diff(self.edges)[cell] * rng.random(count)
+
+    def trimmed(self) -> "Cells":
+        """Without the empty cells at the end."""
+        count = np.flatnonzero(self.mass)[-1] + 1
+        return Cells(self.edges[: count + 1], self.mass[:count], self.moment[:count])
+
+
+@compiled
+def atom_cells(values: Floats, probabilities: Floats) -> tuple[Floats, Floats, Floats]:
+    """The fields of `Cells` for a finite size: a gap, an atom, a gap, an atom."""
+    count = 2 * len(values)
+    edges, mass = np.zeros(count + 1), np.zeros(count)
+    for k in range(len(values)):
+        edges[2 * k + 1] = edges[2 * k + 2] = values[k]
+        mass[2 * k + 1] = probabilities[k]
+    return edges, mass, np.zeros(count)
+
+
+@compiled
+def _sweep(edges: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats, Floats]:
+    """The paper's linear-time stack sweep, from the oldest age down: (index at each cell, hull).
+
+    The stack holds the hull as seen from the current age. It grows towards the front of its arrays.
+    """
+    count = len(mass)
+    index, slopes, spans = np.empty(count), np.empty(count), np.empty(count)
+    top, survival = count, 0.0
+    for k in range(count - 1, -1, -1):
+        chance, work = mass[k], survival * (edges[k + 1] - edges[k]) + moment[k]
+        survival += chance
+        while top < count and work >= slopes[top] * chance:
+            chance += spans[top]
+            work += slopes[top] * spans[top]
+            top += 1
+        top -= 1
+        index[k] = slopes[top] = work / chance
+        spans[top] = chance
+    return index, slopes[top:].copy(), spans[top:].copy()
+
+
+@compiled
+def _split(edges: Floats, mass: Floats, moment: Floats, ages: Floats) -> tuple[Floats, Floats, Floats, Ints]:
+    room = len(mass) + len(ages)
+    new_edges, new_mass, new_moment = np.empty(room + 1), np.empty(room), np.empty(room)
+    first = np.empty(len(ages), np.int64)
+    count = asked = 0
+    for k in range(len(mass)):
+        left, right = edges[k], edges[k + 1]
+        start, width = left, right - left
+        new_mass[count], new_moment[count] = mass[k], moment[k]
+        while asked < len(ages) and ages[asked] < right:
+            age = ages[asked]
+            if age > start:
+                # The density at fraction t of the cell is (mass + tilt * (2t - 1)) / width.
+                tilt = max(-mass[k], min(mass[k], 6 * moment[k] / width - 3 * mass[k]))
+                for piece, a, b in ((count, start, age), (count + 1, age, right)):
+                    share = (b - a) / width
+                    new_mass[piece] = share * (mass[k] + tilt * ((a - left) - (right - b)) / width)
+                    new_moment[piece] = (b - a) * (new_mass[piece] / 2 + tilt * share * share / 6)
+                new_edges[count] = start
+                count += 1
+                start = age
+            first[asked] = count
+            asked += 1
+        new_edges[count] = start
+        count += 1
+    new_edges[count] = edges[-1]
+    first[asked:] = count
+    return new_edges[: count + 1], new_mass[:count], new_moment[:count], first

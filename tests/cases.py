@@ -1,0 +1,51 @@
+"""Jobs that several test files share.
+
+reference.json holds values computed apart from this package: in rational arithmetic for finite jobs, from the
+textbook integrals for one-stage continuous ones, and by brute force on fine grids for job G and the loop.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import strategies as st
+from scipy import stats
+
+import multistage as ms
+
+REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
+each_reference = pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["name"].split(":")[0])
+
+
+def build(case):
+    def size(spec):
+        if "scipy" in spec:
+            return getattr(stats, spec["scipy"])(*spec["args"])
+        return dict(zip(spec["values"], spec["probabilities"], strict=True))
+
+    stages = case["stages"]
+    return ms.Job(
+        {name: size(stage["size"]) for name, stage in stages.items()},
+        {n: {ms.DONE if to == "done" else to: p for to, p in s["next"].items()} for n, s in stages.items()},
+    )
+
+
+def chances(keys, most):
+    weights = st.dictionaries(keys, st.integers(1, 9), min_size=1, max_size=most)
+    return weights.map(lambda w: {key: weight / sum(w.values()) for key, weight in w.items()})
+
+
+@st.composite
+def finite_specs(draw, loops=False):
+    """(sizes, transitions) of a small job with branches and zero sizes, whose mean is positive."""
+    names = [f"s{i}" for i in range(draw(st.integers(1, 4)))]
+    sizes = {name: draw(chances(st.sampled_from([0, 0.5, 1, 2, 3, 7, 20, 60]), 3)) for name in names}
+    if not max(sizes["s0"]):
+        sizes["s0"] = {0: 0.5, 4: 0.5}
+    transitions = {}
+    for i, name in enumerate(names):
+        row = draw(chances(st.sampled_from([*names[i + 1 :], ms.DONE]), 3))
+        if loops and draw(st.booleans()):
+            row = {to: 0.7 * p for to, p in row.items()} | {draw(st.sampled_from(names[: i + 1])): 0.3}
+        transitions[name] = row
+    return sizes, transitions

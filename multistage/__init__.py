@@ -14,6 +14,10 @@ from ._common import AccuracyWarning
 from ._files import example, load_job, save_job
 from ._index import gittins_index, sjp_function, sjp_index
 from ._job import DONE, Job, mixture, sequence, stage
+from ._logs import estimate, fit, read_log
+from ._policy import Policy
+from ._replay import replay
+from ._simulate import simulate
 from ._sizes import empirical
 
 __all__ = [
@@ -21,15 +25,21 @@ __all__ = [
     "POLICIES",
     "AccuracyWarning",
     "Job",
+    "Policy",
     "empirical",
+    "estimate",
     "example",
+    "fit",
     "gittins_index",
     "load_job",
     "mean_queueing_time",
     "mean_response_time",
     "mixture",
+    "read_log",
+    "replay",
     "save_job",
     "sequence",
+    "simulate",
     "sjp_function",
     "sjp_index",
     "stage",

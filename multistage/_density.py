@@ -53,8 +53,8 @@ class Density:
         self._scale, self.log_total = (known.scale, math.log(known.total)) if known else self._locate()
         self._narrowest = self._scale * 2.0**_HEAD
         self._inside = start + max(self._narrowest / 1e6, 4e-16 * start), end * (1 - 4e-16)
-        edges, power = self._first_edges(np.empty(0) if hints is None else hints)
-        beyond = self._beyond(edges[-1], power)
+        edges, self.tail_power = self._first_edges(np.empty(0) if hints is None else hints)
+        beyond = self._beyond(edges[-1], self.tail_power)
         for cross_check in (False, True):  # the second pass hunts for a spike that the first one missed
             self._fit(edges, known, cross_check)
             total = self._mass.sum() + beyond[0]

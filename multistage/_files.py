@@ -73,7 +73,8 @@ def _describe(graph: Graph) -> dict[str, Any]:
         stages[name] = {"size": _describe_size(size, name)}
         if onward := {graph.names[j]: chance for j, chance in row if j != END}:
             stages[name]["next"] = onward
-            stages[name] |= {"done": chance for j, chance in row if j == END}
+            if END in dict(row):
+                stages[name]["done"] = dict(row)[END]
     return {"start": graph.names[graph.start], "stages": stages}
 
 

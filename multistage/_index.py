@@ -1,8 +1,8 @@
 """SJP functions and indices of whole jobs: Algorithm 1 of the paper.
 
-Working back from the end, stage i has the function V_i = V_[i](u_i), where V_[i] belongs to the lone stage and
-u_i = sum_j p_ij V_j to what follows it. A job in stage i is worth serving once u_i(r) exceeds the index of the
-lone stage at the same age, so its own index is the inverse of u_i there. No bisection is needed.
+Working back from the end, stage i has the function V_i = V_[i](u_i), where V_[i] belongs to the lone stage
+and u_i = sum_j p_ij V_j to what follows it. A job in stage i is worth serving once u_i(r) exceeds the index
+of the lone stage at its age, so its own index is the inverse of u_i there. No bisection is needed.
 """
 
 from typing import Any

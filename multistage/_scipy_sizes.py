@@ -123,7 +123,7 @@ class Continuous(ScipySize):
                 known = Known(left, scale, lambda a, b: (law.sf(a) - law.sf(b)) / left)
             self._density = density = Density(law.scipy.logpdf, self._origin, start, law.high, known, hints)
         self.mean, self.second_moment = density.mean, density.second_moment
-        self.error, self._reach = density.error, density.reach
+        self.error, self._reach, self.tail_power = density.error, density.reach, density.tail_power
 
     def _from(self, age: float) -> Self:
         return type(self)(self._law, age, self._density.edges)
@@ -179,7 +179,7 @@ class Discrete(ScipySize):
         if self._tail:
             self.mean += self._tail_chance * self._tail.mean
             self.second_moment += self._tail_chance * self._tail.second_moment
-            self.error = self._tail.error
+            self.error, self.tail_power = self._tail.error, self._tail.tail_power
         if age is None:
             self.error = max(self.error, abs(np.log(total) + self._peak) / 10)
         likely = np.count_nonzero(tail_sums(self._chances) + self._tail_chance > 1e-18)

@@ -27,6 +27,8 @@ class Size(ABC):
     error = 0.0
     #: How many times the tolerance the error in mean response time may be.
     slack = 1.0
+    #: The exponent of a power tail. Moments from this one up are infinite.
+    tail_power = math.inf
 
     @abstractmethod
     def cells(self, level: int, even: bool = False) -> Cells:
@@ -43,6 +45,10 @@ class Size(ABC):
     def index_at(self, ages: Floats, level: int) -> Floats:
         """The SJP index of the lone stage at ages below `upper`."""
         return self.cells(level, even=True).index_at(ages)
+
+    def horizon(self, level: int) -> float:
+        """An age beyond which the cells are too noisy to give an index."""
+        return math.inf
 
     def warn_if_coarse(self, tolerance: float) -> None:
         if self.error > tolerance:

@@ -90,6 +90,7 @@ class Total(Size):
         self._tables: dict[int, tuple[Cells, float]] = {}
         self.exact, self.slack, self.upper = not rest, 10.0, graph.upper - (age or 0.0)
         self.error = max(size.error for size in graph.sizes)
+        self.tail_power = min(size.tail_power for size in graph.sizes)
         self.mean, self.second_moment = graph.mean, graph.second_moment
         if age is not None:
             whole, reach = self._table(256)
@@ -126,6 +127,9 @@ class Total(Size):
     def cells(self, level: int, even: bool = False) -> Cells:
         cells, _ = self._table(level)
         return cells if self._age is None else cells.after(self._age)
+
+    def horizon(self, level: int) -> float:
+        return self._table(level)[1] - (self._age or 0.0)
 
     def index_at(self, ages: Floats, level: int) -> Floats:
         cells, reach = self._table(level)

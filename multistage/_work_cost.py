@@ -30,10 +30,10 @@ def work_cost(job: Job, rewards: Floats, level: int) -> Floats:
 def _lone_stage(edges: Floats, mass: Floats, moment: Floats, rewards: Floats) -> Floats:
     """H for one stage, at sorted rewards.
 
-    Seen from age x, P(X > x) (r - V_x(r)) is the sum of span * min(slope, r) over the hull. We sweep x down as
-    for the index. Each edge of the hull but the first stays put, and so adds (span * time on the stack) at its
-    slope. The first edge turns: across a gap in the support its slope rises evenly, and its share is spread
-    evenly. Shares are binned between the rewards, with their first moments.
+    Seen from age x, P(X > x) (r - V_x(r)) is the sum of span * min(slope, r) over the hull. We sweep x down
+    as for the index. Each edge of the hull but the first stays put, and so adds (span * time on the stack) at
+    its slope. The first edge turns: across a gap in the support its slope rises evenly, and its share is
+    spread evenly. Shares are binned between the rewards, with their first moments.
     """
     count, bins = len(mass), len(rewards)
     slopes, spans, stays = np.empty(count + 1), np.empty(count + 1), np.zeros(count + 1)

@@ -73,6 +73,10 @@ class Cells(NamedTuple):
         cell = rng.choice(len(self.mass), count, p=self.mass / self.mass.sum())
         return self.edges[cell] + np.diff(self.edges)[cell] * rng.random(count)
 
+    def mean_tails(self, step: float, points: int) -> Floats:
+        """The mean of P(X > z) over each of the first steps of a lattice."""
+        return _mean_tails(*self, self.survival, step, points)
+
     def trimmed(self) -> "Cells":
         """Without the empty cells at the end."""
         count = np.flatnonzero(self.mass)[-1] + 1
@@ -91,6 +95,12 @@ def atom_cells(values: Floats, probabilities: Floats) -> tuple[Floats, Floats, F
 
 
 @compiled
+def _tilt(mass: float, moment: float, width: float) -> float:
+    """The density at fraction t of a cell is (mass + tilt * (2t - 1)) / width."""
+    return max(-mass, min(mass, 6 * moment / width - 3 * mass))
+
+
+@compiled
 def _sweep(edges: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats, Floats]:
     """The paper's linear-time stack sweep, from the oldest age down: (index at each cell, hull).
 
@@ -100,7 +110,8 @@ def _sweep(edges: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats,
     index, slopes, spans = np.empty(count), np.empty(count), np.empty(count)
     top, survival = count, 0.0
     for k in range(count - 1, -1, -1):
-        chance, work = mass[k], survival * (edges[k + 1] - edges[k]) + moment[k]
+        width = edges[k + 1] - edges[k]
+        chance, work = mass[k], survival * width + moment[k]
         survival += chance
         while top < count and work >= slopes[top] * chance:
             chance += spans[top]
@@ -109,6 +120,8 @@ def _sweep(edges: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats,
         top -= 1
         index[k] = slopes[top] = work / chance
         spans[top] = chance
+        if width > 0 and mass[k] > 0:  # stopping at once may be better still: one over the hazard rate
+            index[k] = min(index[k], survival * width / (mass[k] - _tilt(mass[k], moment[k], width)))
     return index, slopes[top:].copy(), spans[top:].copy()
 
 
@@ -125,8 +138,7 @@ def _split(edges: Floats, mass: Floats, moment: Floats, ages: Floats) -> tuple[F
         while asked < len(ages) and ages[asked] < right:
             age = ages[asked]
             if age > start:
-                # The density at fraction t of the cell is (mass + tilt * (2t - 1)) / width.
-                tilt = max(-mass[k], min(mass[k], 6 * moment[k] / width - 3 * mass[k]))
+                tilt = _tilt(mass[k], moment[k], width)
                 for piece, a, b in ((count, start, age), (count + 1, age, right)):
                     share = (b - a) / width
                     new_mass[piece] = share * (mass[k] + tilt * ((a - left) - (right - b)) / width)
@@ -141,3 +153,26 @@ def _split(edges: Floats, mass: Floats, moment: Floats, ages: Floats) -> tuple[F
     new_edges[count] = edges[-1]
     first[asked:] = count
     return new_edges[: count + 1], new_mass[:count], new_moment[:count], first
+
+
+@compiled
+def _mean_tails(
+    edges: Floats, mass: Floats, moment: Floats, survival: Floats, step: float, points: int
+) -> Floats:
+    means, k = np.zeros(points), 0
+    for cell in range(len(mass)):
+        left, right = edges[cell], edges[cell + 1]
+        start, width = left, right - left
+        while start < right:
+            stop = min(right, (k + 1) * step)
+            # At distance t (in widths) before the right edge the tail is S + (mass + tilt) t - tilt t**2.
+            tilt = _tilt(mass[cell], moment[cell], width)
+            a, b = (right - start) / width, (right - stop) / width
+            tail = survival[cell] + (mass[cell] + tilt) * (a + b) / 2 - tilt * (a * a + a * b + b * b) / 3
+            means[k] += tail * (stop - start) / step
+            start = stop
+            if stop == (k + 1) * step:
+                k += 1
+                if k == points:
+                    return means
+    return means

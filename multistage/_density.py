@@ -12,11 +12,12 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ._cells import Cells
-from ._common import Floats, tail_sums
+from ._common import Floats, Ints, compiled, tail_sums
 
 _DEGREE = 12
 _LOBATTO = np.concatenate(([-1.0], legendre.Legendre.basis(_DEGREE).deriv().roots().real, [1.0]))
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_LOBATTO, _DEGREE))
+_TO_POWERS = np.linalg.inv(np.vander(_LOBATTO, increasing=True))
 _NODES, _WEIGHTS = (_LOBATTO + 1) / 2, _TO_LEGENDRE[0]
 _GAUSS_NODES, _GAUSS_WEIGHTS = (legendre.leggauss(4)[0] + 1) / 2, legendre.leggauss(4)[1] / 2
 
@@ -53,7 +54,7 @@ class Density:
         self._scale, self.log_total = (known.scale, math.log(known.total)) if known else self._locate()
         self._narrowest = self._scale * 2.0**_HEAD
         self._inside = start + max(self._narrowest / 1e6, 4e-16 * start), end * (1 - 4e-16)
-        edges, self.tail_power = self._first_edges(np.empty(0) if hints is None else hints)
+        edges, self.tail_power = self._first_edges(known, np.empty(0) if hints is None else hints)
         beyond = self._beyond(edges[-1], self.tail_power)
         for cross_check in (False, True):  # the second pass hunts for a spike that the first one missed
             self._fit(edges, known, cross_check)
@@ -64,7 +65,11 @@ class Density:
             self.error = max(self.error, abs(total - 1))
         if not total > 0:
             raise ValueError(f"its density has no mass above {start:g}")
-        self._mass, self._moment = self._mass / total, self._moment / total
+        self._mass, self._moment, self._powers = (
+            self._mass / total,
+            self._moment / total,
+            self._powers / total,
+        )
         self.log_total += math.log(total)
         self._tail_mass, self._tail_moment, tail_square = beyond / total
         left = self.edges[:-1] - origin
@@ -95,7 +100,7 @@ class Density:
         best = np.argmax(np.where(np.isfinite(weights), weights, -np.inf))
         return float(offsets[best]), float(weights[best])
 
-    def _first_edges(self, hints: Floats) -> tuple[Floats, float]:
+    def _first_edges(self, known: Known | None, hints: Floats) -> tuple[Floats, float]:
         """Edges that double, and the exponent of the power tail beyond them (inf if there is none)."""
         offsets = self._scale * 2.0 ** np.arange(_HEAD, _TAIL)
         offsets = offsets[(offsets > _NARROWEST * self.start) & (offsets < 1e150)]
@@ -112,6 +117,11 @@ class Density:
                 before, slope = -np.diff(logs[last - 2 : last + 1]) / math.log(2) - 1
                 if slope < 20 and (not overflowed or abs(slope - before) < 1e-3):
                     end, power = edges[last], slope
+            if (
+                known and power < 1e-3
+            ):  # no tail is this flat: it is rounding noise, from a differentiated cdf
+                ended = edges[known.between(edges, edges + np.inf) <= 0]
+                end, power = (ended[0], math.inf) if len(ended) else (end, power)
         edges = np.concatenate((edges, hints))
         edges = np.unique(edges[(edges > self.start) & (edges < end * (1 - _NARROWEST))])
         return np.concatenate(([self.start], edges, [end])), power
@@ -127,7 +137,7 @@ class Density:
         return np.array([mass, mass * end / (power - 1), square])
 
     def _measure(self, left: Floats, right: Floats) -> Floats:
-        """Rows: edges, mass, two moments, largest possible mass, misfit, and range of the log-density."""
+        """Rows: edges, mass, two moments, largest possible mass, misfit, range of the log-density, values."""
         width = right - left
         logs = self.log(left[:, None] + width[:, None] * _NODES)
         with np.errstate(all="ignore"):
@@ -137,15 +147,16 @@ class Density:
             noise = 1e-15 * (np.minimum(spread, 3) * right / width + abs(self.log_total))
             misfit = np.nan_to_num(np.abs(values @ _TO_LEGENDRE[-2:].T).sum(axis=1) / mass - 4 * noise)
         moments = [values @ (_WEIGHTS * _NODES**k) * width**k for k in (1, 2)]
-        return np.array([left, right, mass, *moments, values.max(axis=1), misfit, spread])
+        return np.vstack((left, right, mass, *moments, values.max(axis=1), misfit, spread, values.T))
 
     def _fit(self, edges: Floats, known: Known | None, cross_check: bool) -> None:
         panels, allowed = self._measure(edges[:-1], edges[1:]), 1e-8
         while True:
-            left, right, mass, moment, square, most, misfit, spread = panels
+            left, right, mass, moment, square, most, misfit, spread = panels[:8]
             reach = np.maximum(1, (right - self.start) / self._scale)
             matters = most * reach * reach > _NEGLIGIBLE
-            rough = ((misfit > allowed) | (spread > 3)) & matters & (most > 1e-14 * tail_sums(mass))
+            unfit = (misfit > allowed) | (spread > 3)
+            rough = unfit & matters & (most > 1e-14 * tail_sums(mass))
             if known and cross_check:
                 rough |= np.abs(known.between(left, right) - mass) > 1e-11 + 1e-7 * mass
             narrow = right - left <= 2 * np.maximum(_NARROWEST * right, self._narrowest)
@@ -174,7 +185,8 @@ class Density:
             count = len(mass) if matters[-1] or self.end == math.inf else count
         self.edges, self.rough = np.append(left[:count], right[count - 1]), rough[:count]
         self._mass, self._moment, self._square = mass[:count], moment[:count], square[:count]
-        self._spread = spread[:count]
+        self._spread, self._whole = spread[:count], (unfit | rough | (mass == 0))[:count]
+        self._powers = panels[8:, :count].T @ _TO_POWERS.T
 
     def _parts(self, level: int, even: bool) -> Floats:
         """How many cells each panel gets. A panel's error is its change times its weight, over parts**2."""
@@ -188,7 +200,7 @@ class Density:
             parts = 2 * np.sqrt(change) * ((survival + mass > 1e-30) | (work > 1e-10))
         else:
             parts = 4 * np.cbrt(change * weight)
-        return np.where(self.rough | (mass == 0), 1, np.maximum(np.ceil(level * parts), 1))
+        return np.where(self._whole, 1, np.maximum(np.ceil(level * parts), 1))
 
     def cells(self, level: int, even: bool) -> Cells:
         parts = self._parts(level, even).astype(np.int64)
@@ -197,10 +209,7 @@ class Density:
         step = (np.diff(self.edges) / parts)[panel]
         edges = np.append(self.edges[panel] + step * (np.arange(len(panel)) - starts[panel]), self.edges[-1])
         mass, moment = self._mass[panel], self._moment[panel]
-        cut = np.flatnonzero(parts[panel] > 1)
-        width = np.diff(edges)[cut]
-        values = np.exp(self.log(edges[cut, None] + width[:, None] * _GAUSS_NODES)) * width[:, None]
-        mass[cut], moment[cut] = values @ _GAUSS_WEIGHTS, values @ (_GAUSS_WEIGHTS * _GAUSS_NODES) * width
+        _integrate(self._powers, self.edges, edges, panel, _GAUSS_NODES, _GAUSS_WEIGHTS, mass, moment)
         if self.singular:  # as an atom, the first sliver gives the index its true value of zero
             edges, mass, moment = (
                 np.append(edges[0], edges),
@@ -212,3 +221,31 @@ class Density:
             mass, moment = np.append(mass, self._tail_mass), np.append(moment, self._tail_moment)
         edges, mass, moment = np.append(0, edges - self.origin), np.append(0, mass), np.append(0, moment)
         return Cells(edges, mass, moment).trimmed()
+
+
+@compiled
+def _integrate(
+    powers: Floats,
+    panels: Floats,
+    edges: Floats,
+    panel: Ints,
+    nodes: Floats,
+    weights: Floats,
+    mass: Floats,
+    moment: Floats,
+) -> None:
+    """Fill in the mass and moment of each cell that is part of a panel, from the panel's polynomial."""
+    for k, p in enumerate(panel):
+        width = edges[k + 1] - edges[k]
+        start, share = (
+            (edges[k] - panels[p]) / (panels[p + 1] - panels[p]),
+            width / (panels[p + 1] - panels[p]),
+        )
+        if share < 1:
+            mass[k] = moment[k] = 0.0
+            for n in range(len(nodes)):
+                t, value = 2 * (start + share * nodes[n]) - 1, 0.0
+                for d in range(_DEGREE, -1, -1):
+                    value = value * t + powers[p, d]
+                mass[k] += value * weights[n] * share
+                moment[k] += value * weights[n] * share * nodes[n] * width

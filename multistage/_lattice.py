@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._cells import Cells
-from ._common import Floats, compiled, tail_sums
+from ._common import Floats, tail_sums
 from ._graph import END, Graph
 
 _PADDING, _DAMPING = 3, 18.0  # what wraps around the transform is damped by exp(-18)
@@ -78,7 +78,7 @@ def _rung(
     one_less = -np.expm1(-(_DAMPING + 2j * np.pi * np.arange(length // 2 + 1)) / length)  # 1 - z
 
     def transform(cells: Cells) -> tuple[NDArray[Any], NDArray[Any]]:
-        tail = fft.rfft(_mean_tails(*cells, cells.survival, step, points) * damping, length)
+        tail = fft.rfft(cells.mean_tails(step, points) * damping, length)
         return tail, cells.mass.sum() - one_less * tail
 
     users = Counter(j for i in stages for j, _ in graph.rows[i])
@@ -108,27 +108,3 @@ def _rung(
                 del ahead[j]
     damped = fft.irfft(np.asarray(total), length)
     return damped[:points] / damping, 1e-15 * math.sqrt(np.mean(damped**2)) / damping[-1]
-
-
-@compiled
-def _mean_tails(
-    edges: Floats, mass: Floats, moment: Floats, survival: Floats, step: float, points: int
-) -> Floats:
-    """The mean of P(X > z) over each step of the lattice."""
-    means, k = np.zeros(points), 0
-    for cell in range(len(mass)):
-        left, right = edges[cell], edges[cell + 1]
-        start, width = left, right - left
-        while start < right:
-            stop = min(right, (k + 1) * step)
-            # At distance t (in widths) before the right edge the tail is S + (mass + tilt) t - tilt t**2.
-            tilt = max(-mass[cell], min(mass[cell], 6 * moment[cell] / width - 3 * mass[cell]))
-            a, b = (right - start) / width, (right - stop) / width
-            tail = survival[cell] + (mass[cell] + tilt) * (a + b) / 2 - tilt * (a * a + a * b + b * b) / 3
-            means[k] += tail * (stop - start) / step
-            start = stop
-            if stop == (k + 1) * step:
-                k += 1
-                if k == points:
-                    return means
-    return means

@@ -8,8 +8,10 @@ import base64
 import csv
 import io
 import os
+import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +20,7 @@ import numpy as np
 from IPython.display import display
 from numpy.typing import ArrayLike
 
+import multistage as ms
 from multistage import plots
 from multistage._common import Floats, as_cell, write_whole
 
@@ -62,9 +65,14 @@ def check(
     if not excess.size or not np.isfinite(excess + slack).all():
         raise ValueError(f"check {name!r} needs at least one value, and only finite ones")
     agrees = bool((excess <= slack).all())
-    bound = {"==": "", "<=": "at most ", ">=": "at least "}[relation]
-    result = {"name": name, "agrees": agrees, "computed": _summary(ours), "claimed": bound + _summary(theirs)}
-    numbers = f"Computed: {result['computed']}. From the paper: {result['claimed']}."
+    noun = "a matching value" if relation == "==" else "a bound"
+    expected = {"==": "", "<=": "at most ", ">=": "at least "}[relation] + _summary(theirs, noun)
+    if (allowed := float(np.max(atol))) > 1e-8:
+        expected += f", give or take {'up to ' * bool(np.ndim(atol))}{_number(allowed, 2)}"
+    elif rtol > 1e-8:
+        expected += f", give or take {_number(100 * rtol, 2)}%"
+    result = {"name": name, "agrees": agrees, "computed": _summary(ours), "claimed": expected}
+    numbers = f"Computed: {result['computed']}. Expected: {result['claimed']}."
     if agrees == ("erratum" in row):
         trouble = "agrees, yet is listed as an erratum" if agrees else "disagrees"
         raise AssertionError(f"{row['item']} ({name}) {trouble}. {numbers} Worst miss: {excess.max():.3g}")
@@ -89,6 +97,47 @@ def save_figure(name: str, numbers: Columns) -> None:
         _write(f"{name}.png", _render("png", dpi=160))
         _write_csv(name, numbers)
     plt.show()
+
+
+def save_curves(name: str, job: ms.Job, loads: Floats, runs: Mapping[str, Mapping[float, Any]]) -> None:
+    """Save a plot of mean response times: each policy's exact curve, then its simulated points."""
+    exact = {policy: ms.mean_response_time(job, loads, policy=policy) for policy in runs}
+    numbers: dict[str, Iterable[Any]] = {"load": loads, **exact}
+    numbers["reduction"] = 1 - exact["gittins"] / exact["blind"]
+    for policy, by_load in runs.items():
+        points = {load: (run.mean, *run.interval) for load, run in by_load.items()}
+        for position, part in enumerate(["simulated", "low", "high"]):
+            numbers[f"{policy}_{part}"] = [points[x][position] if x in points else None for x in loads]
+    save_figure(name, numbers)
+
+
+def diagrams(jobs: Mapping[str, ms.Job], *, save: str, fills: Mapping[str, str] | None = None) -> None:
+    """Draw jobs side by side at one scale, and save the figure with one CSV row for each arrow."""
+    figure, axes = plt.subplots(1, len(jobs))
+    arrows = []
+    for ax, (title, job) in zip(axes, jobs.items(), strict=True):
+        own = {stage: colour for stage, colour in (fills or {}).items() if stage in job.stages}
+        plots.diagram(job, ax, downward=True, fills=own).set_title(title, fontsize=13)
+        for stage, row in job.transitions.items():
+            size = job.sizes[stage]
+            for target, chance in row.items():
+                arrows.append((title, stage, str(size), size.mean, getattr(target, "value", target), chance))
+    widths, height = [ax.get_xlim()[1] + 30 for ax in axes], max(ax.get_ylim()[0] for ax in axes)
+    for ax, width in zip(axes, widths, strict=True):
+        ax.set(xlim=(-15, width - 15), ylim=(height, 0))
+    axes[0].get_gridspec().set_width_ratios(widths)
+    figure.set_size_inches(sum(widths) / 78, height / 80 + 0.4)
+    headings = ["job", "stage", "size", "mean_size", "next", "probability"]
+    save_figure(save, dict(zip(headings, zip(*arrows, strict=True), strict=True)))
+
+
+def notation(name: str, rows: Sequence[tuple[str, str, str]]) -> None:
+    """Show and save a table of (symbol, meaning, name in the package), and check that each name exists."""
+    symbols, meanings, names = zip(*rows, strict=True)
+    table({"In the paper": symbols, "Meaning": meanings, "In the package": names}, save=name)
+    paths = re.findall(r"`ms\.([\w.]+)", " ".join(names))
+    found = [attrgetter(path)(ms) for path in paths]
+    check(name, len(found), ">=", len(rows))
 
 
 def explore(draw: Callable[..., object], **sliders: tuple[float, float, float, float]) -> None:
@@ -139,11 +188,13 @@ def _number(value: float, digits: int) -> str:
     return f"{value + 0.0:.12g}"
 
 
-def _summary(values: Floats) -> str:
+def _summary(values: Floats, each: str = "") -> str:
     flat = np.where(np.abs(values) < 1e-9 * max(1.0, np.abs(values).max()), 0.0, values).ravel()
     if flat.size <= 6:
         return ", ".join(_number(value, 5) for value in flat)
     low, high = _number(flat.min(), 4), _number(flat.max(), 4)
+    if each:
+        return low if low == high else f"{each} for each ({low} to {high})"
     return f"{flat.size} values, all {low}" if low == high else f"{flat.size} values from {low} to {high}"
 
 

@@ -52,7 +52,7 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = 
         class Kernels(AsyncKernelManager):
             """Kernels that talk through files of their own: those started together can race for a port."""
 
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 if os.name == "posix":
                     self.transport, self.ip = "ipc", f"{sockets}/kernel"
                 await super().start_kernel(**options, env=env)
@@ -66,6 +66,7 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = 
                 kernel_manager_class=Kernels,
                 cwd=path.resolve().parent,
                 progress_bar=False,
+                shutdown_kernel="immediate",
                 request_save_on_cell_execute=False,
             )
         except papermill.PapermillExecutionError as error:

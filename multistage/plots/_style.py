@@ -1,11 +1,12 @@
 """The one look of every plot: colours that survive grey print and colour blindness."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.pyplot as plt
 from cycler import cycler
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, without its yellow, which is too faint on white.
@@ -50,3 +51,10 @@ def canvas(ax: Axes | None, size: tuple[float, float] | None = None) -> Iterator
 def literal(text: str) -> str:
     """Escape a user's text, which matplotlib would read as mathematics between two dollar signs."""
     return text.replace("$", r"\$")
+
+
+def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **options: Any) -> None:
+    """Add a legend of names that a user chose. Given as labels, any that start with "_" would vanish."""
+    box = ax.legend(handles, ["name"] * len(names), **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(literal(name))

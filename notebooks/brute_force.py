@@ -1,0 +1,74 @@
+"""The paper's definitions, evaluated the slow way, for the notebooks to check the package against.
+
+Nothing here uses an SJP function or the composition law. Jobs must be small, with finite sizes and no loop.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import multistage as ms
+from multistage._common import Floats
+
+
+class Outcome(NamedTuple):
+    """A stopping policy, its chance of completing the job, and the expected time that it serves it."""
+
+    stop_at: dict[str, float]
+    completes: float
+    serves: float
+
+
+def law(job: ms.Job, stage: str) -> tuple[Floats, Floats]:
+    """Return the values that a stage's size can take, and their probabilities."""
+    return job.sizes[stage].cells(1).points()
+
+
+def outcomes(job: ms.Job) -> list[Outcome]:
+    """Follow every stopping policy that gives up only at the start of a stage or just after a possible size.
+
+    Giving up at any other age costs more and completes no more.
+    """
+    laws = {stage: law(job, stage) for stage in job.stages}
+
+    def follow(stage: object, stop_at: dict[str, float]) -> Floats:
+        if not isinstance(stage, str):
+            return np.array([1.0, 0.0])
+        values, chances = laws[stage]
+        later = sum(chance * follow(target, stop_at) for target, chance in job.transitions[stage].items())
+        own = np.array([0.0, chances @ np.minimum(values, stop_at[stage])])
+        return np.asarray(own + chances[values <= stop_at[stage]].sum() * later)
+
+    choices = [sorted({0.0, *laws[stage][0].tolist()}) for stage in job.stages]
+    policies = [dict(zip(job.stages, ages, strict=True)) for ages in product(*choices)]
+    return [Outcome(policy, *follow(job.start, policy).tolist()) for policy in policies]
+
+
+def profit(job: ms.Job, rewards: ArrayLike) -> Floats:
+    """Definition 3.1: the best expected profit of any stopping policy, for each reward."""
+    lines = [np.multiply(rewards, one.completes) - one.serves for one in outcomes(job)]
+    return np.asarray(np.max(lines, axis=0))
+
+
+def gittins_index(job: ms.Job) -> float:
+    """Definition 3.4: the best ratio of the chance of completion to the expected service."""
+    return max(one.completes / one.serves for one in outcomes(job) if one.serves > 0)
+
+
+def random_jobs(count: int, seed: int, stages: int = 3) -> list[ms.Job]:
+    """Make jobs whose stages have two possible sizes each, and may skip ahead or end early."""
+    rng = np.random.default_rng(seed)
+    names = [f"s{number}" for number in range(stages)]
+
+    def split(options: list[object]) -> dict[object, float]:
+        return dict(zip(options, rng.dirichlet(np.full(len(options), 2.0)).tolist(), strict=True))
+
+    return [
+        ms.Job(
+            {name: split(rng.choice(np.arange(1, 13), 2, replace=False).tolist()) for name in names},
+            {name: split([*names[number + 1 :], ms.DONE]) for number, name in enumerate(names)},
+        )
+        for _ in range(count)
+    ]

@@ -1,0 +1,88 @@
+"""Write the ledger's report from the checks that the executed notebooks recorded."""
+
+import re
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from multistage._common import write_whole
+from notebooks.readalong import ledger
+
+from . import ROOT
+from .execute import read
+
+Rows = Mapping[str, Mapping[str, Any]]
+Results = Mapping[tuple[str, str], list[dict[str, Any]]]
+
+_FIELDS = {"section", "item", "says", "notebook", "check"}
+
+
+def recorded(notebooks: Iterable[Path]) -> Results:
+    """Collect the results of `readalong.check`, by notebook and row."""
+    results = defaultdict(list)
+    for path in notebooks:
+        for cell in read(path).cells:
+            for output in cell.get("outputs", []):
+                if result := output.get("metadata", {}).get("check"):
+                    results[path.stem, result["name"]].append(result)
+    return dict(results)
+
+
+def faults(rows: Rows, results: Results, errata: str) -> list[str]:
+    """List the rows that are malformed or unchecked, or whose verdict does not match the errata page."""
+    found = []
+    for name, row in rows.items():
+        if odd := _FIELDS ^ (set(row) - {"label", "erratum"}):
+            found.append(f"{name}: missing or unknown field {', '.join(sorted(odd))}")
+        elif (row["notebook"], name) not in results:
+            found.append(f"{name}: {row['notebook']} does not check it")
+        elif any(result["agrees"] == ("erratum" in row) for result in results[row["notebook"], name]):
+            found.append(f"{name}: {'is an erratum, yet agrees' if 'erratum' in row else 'disagrees'}")
+        elif "erratum" in row and not re.search(rf"^## {row['erratum']}\. ", errata, re.MULTILINE):
+            found.append(f"{name}: docs/errata.md has no erratum {row['erratum']}")
+    return found
+
+
+def report(rows: Rows, results: Results) -> str:
+    """Return the report as Markdown: one table for each section of the paper."""
+    slips = sum("erratum" in row for row in rows.values())
+    lines = [
+        "# The ledger",
+        "",
+        f"Of the {len(rows)} claims below, {len(rows) - slips} agree with what we compute. The other {slips} "
+        "are slips listed in the [errata](../docs/errata.md). Each is a numerical check on examples, not a "
+        "proof. `make figures` writes this page from `data/ledger/` and the executed notebooks.",
+    ]
+    ordered = sorted(rows.items(), key=lambda item: item[1]["section"])
+    for section, group in groupby(ordered, key=lambda item: item[1]["section"].split(".")[0]):
+        lines += ["", f"## {'Section' if section.isdigit() else 'Appendix'} {section}", ""]
+        lines += ["| Item | The paper says | We compute | Verdict |", "| --- | --- | --- | --- |"]
+        for name, row in group:
+            numbers = dict.fromkeys(
+                f"<br>**{result['computed']}**; expected {result['claimed']}"
+                for result in results[row["notebook"], name]
+            )
+            cells = [
+                f"[{row['item']}](../notebooks/{row['notebook']}.ipynb)",
+                row["says"],
+                row["check"] + "".join(numbers),
+                f"✗ [erratum {row['erratum']}](../docs/errata.md)" if "erratum" in row else "✓ agrees",
+            ]
+            lines.append("| " + " | ".join(" ".join(c.split()).replace("|", r"\|") for c in cells) + " |")
+    return "\n".join(lines) + "\n"
+
+
+def main() -> None:
+    folder = Path(sys.argv[1])
+    rows = ledger()
+    results = recorded(folder / "notebooks" / path.name for path in ROOT.glob("notebooks/[0-9]*.ipynb"))
+    if found := faults(rows, results, (ROOT / "docs" / "errata.md").read_text(encoding="utf-8")):
+        sys.exit("\n".join(["The ledger does not hold:", *found]))
+    write_whole(folder / "figures" / "ledger.md", report(rows, results).encode())
+
+
+if __name__ == "__main__":
+    main()

@@ -53,8 +53,12 @@ def as_number(value: object, what: str) -> float:
 
 def as_numbers(values: object, what: str) -> Floats:
     """`as_number` for an array of any shape."""
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:  # lists of uneven length
+        array = np.asarray(values, object)
     if array.dtype.kind not in "fiu":
+        array = np.asarray(values, object)
         return np.array([as_number(v, what) for v in array.ravel().tolist()]).reshape(array.shape)
     array = array.astype(np.float64)
     if array.size and not (array.min() >= 0 and array.max() < math.inf):

@@ -1,6 +1,6 @@
 """The event loop: k servers, and always the k jobs of lowest rank in service.
 
-Equal ranks go in order of arrival, with one exception. A job whose rank rises loses a tie the moment that it is
+Equal ranks go in order of arrival, with one exception. A job whose rank rises loses a tie as soon as it is
 served. So it goes after the others, and tied rising jobs share at the rates that keep their ranks equal.
 
 Nothing here knows about indices or response-time formulas: ranks come from a table (see _ranks.py).
@@ -49,7 +49,7 @@ def run(
     drain: bool,
     log: Floats,
 ) -> int:
-    """Serve from time 0, when the first `present` jobs are there, to the last arrival or, if `drain`, the end.
+    """Serve from time 0, when `present` jobs are there, to the last arrival or, if `drain`, to the end.
 
     If `log` has rows, each stretch of service is written to it. Returns how many rows that takes.
     """

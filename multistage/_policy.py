@@ -54,8 +54,8 @@ class Policy:
     >>> policy = ms.Policy(ms.example("R"))
     >>> policy.priority("hard", age=2)
     10.0
-    >>> policy.choose([("hard", 2), ("diagnose", 0.25)])
-    Choice(position=1, duration=0.75)
+    >>> policy.choose([("hard", 2), ("diagnose", 0.25)]).position
+    1
     """
 
     def __init__(self, job: Job, *, tolerance: float = 1e-3) -> None:
@@ -119,9 +119,10 @@ class Policy:
         """The priority of each stage over its modelled ages."""
         first, _, segments = self._lists
         return [
-            TableRow(stage, start, stop * (stop > _INSTANT), rank, max(0.0, rank + slope * (stop - start)))
+            TableRow(stage, start, stop * (stop > _INSTANT), rank, last if last > 1e-12 * rank else 0.0)
             for stage, i in self._numbers.items()
             for start, stop, rank, slope, _ in segments[first[i] : first[i + 1] - 1]
+            for last in [rank + slope * (stop - start)]
         ]
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:

@@ -7,7 +7,9 @@ textbook integrals for one-stage continuous ones, and by brute force on fine gri
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -49,3 +51,15 @@ def finite_specs(draw, loops=False):
             row = {to: 0.7 * p for to, p in row.items()} | {draw(st.sampled_from(names[: i + 1])): 0.3}
         transitions[name] = row
     return sizes, transitions
+
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+
+
+def retries(size, chance):
+    """One stage that repeats with the given chance."""
+    return ms.Job({"try": size}, {"try": {"try": chance, ms.DONE: 1 - chance}})
+
+
+def times(job, load, policies=ms.POLICIES, **options):
+    return np.array([ms.mean_response_time(job, load, policy=policy, **options) for policy in policies])

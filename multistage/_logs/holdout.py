@@ -1,19 +1,17 @@
 """What scheduling by stage saves on jobs that the model has not seen.
 
-The earlier half of a log is fitted and the later half replayed. Every policy here keeps the server busy, so
-all have the same busy periods, and nothing carries over from one to the next. Intervals come from leaving
-out, in turn, each of up to 20 runs of whole busy periods (the jackknife), from all policies at once.
+The earlier half of a log is fitted and the later half replayed. Intervals come from leaving out each of a
+few runs of jobs in turn (the jackknife), from all policies at once, so that comparisons are paired.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from .._analysis import POLICIES, mean_response_time
+from .._analysis import mean_response_time
 from .._common import Floats, Ints, as_number
 from .._job import Job, stage
 from .._paths import Paths
@@ -25,11 +23,16 @@ from .log import Log
 RIVALS = ("blind", "fcfs", "ps", "fb")
 FEWEST_JOBS = 100
 _BATCHES, _FEWEST_BATCHES = 20, 5
+_SHORT, _FOLDS = 4_000, 10
 _SLIGHT, _WORTHWHILE = 0.01, 0.05
+_TITLES = {"blind": "blind Gittins", "fcfs": "FCFS", "ps": "PS", "fb": "FB"}
+
+#: By name: a policy, the model that it takes its indices from, and the later jobs as it sees them.
+_Contest: TypeAlias = Mapping[str, tuple[str, Job, Paths]]
 
 
 class Measured(NamedTuple):
-    """A value and its 95% interval, which has no ends if there were too few busy periods."""
+    """A value and its 95% interval, which has no ends if there was too little data."""
 
     value: float
     low: float
@@ -70,7 +73,7 @@ class Estimate:
     def __repr__(self) -> str:
         lines = [f"{'policy':<10}{'model':>10}{'replay':>10}{'99th pct':>10}  saved by gittins"]
         for name, (predicted, mean, p99, gain) in self.policies.items():
-            saved = "" if name == "gittins" else percent(gain)
+            saved = "" if name in ("gittins", "srpt") else percent(gain)
             lines.append(f"{name:<10}{predicted:10.4g}{mean.value:10.4g}{p99.value:10.4g}  {saved}".rstrip())
         return "\n".join([self.summary, *lines])
 
@@ -124,6 +127,8 @@ def estimate(
     check_log(log)
     if not 0 < as_number(load, "load") < 1:
         raise ValueError(f"load must be above 0 and below 1, not {load:g}")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}")
     if arrivals not in (None, "recorded", "poisson"):
         raise ValueError(f'arrivals must be "recorded" or "poisson", not {arrivals!r}')
     half, work = len(log) // 2, log.work
@@ -136,73 +141,108 @@ def estimate(
         raise ValueError(
             "the log has no arrival times to replay: name their column with arrival= in read_log"
         )
-    if arrivals == "poisson" or recorded is None:
-        arrivals, recorded = (
-            "poisson",
-            np.cumsum(np.random.default_rng(seed).exponential(size=len(log) - half)),
-        )
-    times = (recorded - recorded[0]) / np.ptp(recorded) * work[half:].mean() * (len(recorded) - 1) / load
-
     views = {"gittins": log._paths}
     if by is not None:
         views = {"gittins": typed(log._paths, *types(log, by, bins, half)), "stages": log._paths}
-    models = {name: fit_paths(_split(paths, half)[0]) for name, paths in views.items()}
-    totals = stage(observed(work[:half]), name="total")
-    runs = {name: ("gittins", models[name], paths) for name, paths in views.items()}
-    runs |= {name: (name, totals, log._paths) for name in (*RIVALS, *POLICIES) if name != "gittins"}
-    responses = {
-        name: replay(times, _split(paths, half)[1], policy, model=model).response_times
-        for name, (policy, model, paths) in runs.items()
+    earlier, later = np.arange(half), np.arange(half, len(log))
+    contest = {
+        name: ("gittins", fit_paths(_take(paths, earlier)), _take(paths, later))
+        for name, paths in views.items()
     }
-    batch, ours = _batches(times, work[half:]), responses["gittins"]
+    totals = stage(observed(work[:half]), name="total")
+    whole = Paths(("total",), np.arange(len(later) + 1), np.zeros(len(later), np.int64), work[half:])
+    contest |= {name: (name, totals, whole) for name in (*RIVALS, "srpt")}
 
-    def outcome(name: str) -> Outcome:
-        policy, model, _ = runs[name]
-        theirs = responses[name]
-        ratio = _jackknife(lambda jobs: ours[jobs].sum() / theirs[jobs].sum(), batch)
-        return Outcome(
-            float(mean_response_time(model, load=load, policy=policy)),
-            _jackknife(lambda jobs: theirs[jobs].mean(), batch),
-            _jackknife(lambda jobs: np.quantile(theirs[jobs], 0.99), batch),
-            Measured(1 - ratio.value, 1 - ratio.high, 1 - ratio.low),
-        )
+    rng, poisson = np.random.default_rng(seed), arrivals == "poisson" or recorded is None
+    if poisson and len(later) < _SHORT:
+        samples = _many_passes(contest, work[half:], load, rng)
+    else:
+        times = np.cumsum(rng.exponential(size=len(later))) if poisson or recorded is None else recorded
+        samples = _one_pass(contest, work[half:], load, times)
+    figures = [(sample.mean(axis=1), np.quantile(sample, 0.99, axis=1)) for sample in samples]
+    means, tails = np.transpose(figures, (1, 2, 0))
 
-    policies = {name: outcome(name) for name in runs}
+    policies = {}
+    for (name, (policy, model, _)), mean, tail in zip(contest.items(), means, tails, strict=True):
+        ratio = _jackknife(means[0] / mean)
+        predicted = float(mean_response_time(model, load=load, policy=policy))
+        gain = Measured(1 - ratio.value, 1 - ratio.high, 1 - ratio.low)
+        policies[name] = Outcome(predicted, _jackknife(mean), _jackknife(tail), gain)
     rival = min(RIVALS, key=lambda name: round(policies[name].gain.value, 9))
     verdict, summary = _judge(policies, rival, len(log), by is not None)
-    source = arrivals or "recorded"
-    return Estimate(verdict, summary, rival, policies, load, source, half, len(log) - half, models["gittins"])
+    source: Literal["recorded", "poisson"] = "poisson" if poisson else "recorded"
+    return Estimate(verdict, summary, rival, policies, load, source, half, len(later), contest["gittins"][1])
 
 
 def can_hold_out(log: Log) -> bool:
     return len(log) >= 4 and all(part.any() for part in np.split(log.work, [len(log) // 2]))
 
 
-def _split(paths: Paths, jobs: int) -> tuple[Paths, Paths]:
+def _take(paths: Paths, jobs: Ints) -> Paths:
     names, offsets, stages, durations = paths
-    cut = offsets[jobs]
-    earlier = Paths(names, offsets[: jobs + 1], stages[:cut], durations[:cut])
-    return earlier, Paths(names, offsets[jobs:] - cut, stages[cut:], durations[cut:])
+    counts = np.diff(offsets)[jobs]
+    ends = np.cumsum(counts)
+    visits = np.repeat(offsets[jobs + 1] - ends, counts) + np.arange(ends[-1])
+    return Paths(names, np.append(0, ends), stages[visits], durations[visits])
 
 
-def _batches(arrivals: Floats, work: Floats) -> Ints:
-    """Each job's batch. Batches start where a job finds the server idle, and hold like numbers of jobs."""
+def _stretched(times: Floats, work: Floats, load: float) -> Floats:
+    return (times - times[0]) / np.ptp(times) * work.mean() * (len(times) - 1) / load  # type: ignore[no-any-return]
+
+
+def _responses(contest: _Contest, jobs: Ints, arrivals: Floats) -> Floats:
+    """A row of response times for each policy."""
+    return np.array(
+        [
+            replay(arrivals, _take(paths, jobs), policy, model=model).response_times
+            for policy, model, paths in contest.values()
+        ]
+    )
+
+
+def _one_pass(contest: _Contest, work: Floats, load: float, times: Floats) -> Iterator[Floats]:
+    """The response times of all jobs, and then of all but one batch, for each batch.
+
+    Every policy keeps the server busy, so all have the same busy periods, and nothing carries over from one
+    to the next. A batch is therefore a run of whole busy periods.
+    """
+    arrivals, jobs = _stretched(times, work, load), np.arange(len(work))
+    yield (responses := _responses(contest, jobs, arrivals))
     slack = arrivals - (np.cumsum(work) - work)
     idle = np.flatnonzero((slack >= np.maximum.accumulate(slack)) & (work > 0))
     wanted = np.searchsorted(idle, np.arange(_BATCHES) * len(work) / _BATCHES)
     starts = np.unique(idle[wanted[wanted < len(idle)]])
-    return np.searchsorted(starts[1:], np.arange(len(work)), side="right")
+    if len(starts) >= _FEWEST_BATCHES:
+        for batch in np.split(jobs, starts[1:]):
+            yield np.delete(responses, batch, axis=1)
 
 
-def _jackknife(statistic: Callable[[Ints], float | np.floating], batch: Ints) -> Measured:
-    """A positive statistic of the jobs, with an interval that is symmetric in its logarithm."""
-    value, count = float(statistic(np.arange(len(batch)))), int(batch[-1]) + 1
-    if count >= _FEWEST_BATCHES:
-        others = np.array([statistic(np.flatnonzero(batch != k)) for k in range(count)])
-        if others.all():
-            spread = special.stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * np.log(others).var())
-            return Measured(value, value / float(np.exp(spread)), value * float(np.exp(spread)))
-    return Measured(value, 0.0, np.inf)
+def _many_passes(contest: _Contest, work: Floats, load: float, rng: np.random.Generator) -> Iterator[Floats]:
+    """The same for a short log with Poisson arrivals, where one pass would mostly measure the arrivals' luck.
+
+    The jobs come round again and again. That adds no jobs, so each batch is left out of a run of its own.
+    """
+    everyone = np.arange(len(work))
+    others = [np.delete(everyone, batch) for batch in np.array_split(everyone, _FOLDS)]
+    if len(work) < _FOLDS or not all(work[jobs].any() for jobs in others):
+        others = []
+    visits = len(contest["gittins"][2].stages) / len(work)
+    length = _FOLDS * _SHORT * min(1, 50 / visits)
+    for kept in [everyone, *others]:
+        jobs = np.tile(kept, int(length / len(kept)) + 1)
+        arrivals = _stretched(np.cumsum(rng.exponential(size=len(jobs))), work[jobs], load)
+        yield _responses(contest, jobs, arrivals)
+
+
+def _jackknife(values: Floats) -> Measured:
+    """A positive statistic, from its value on all jobs and then without each batch."""
+    from scipy.special import stdtrit  # slow to import
+
+    value, others = float(values[0]), values[1:]
+    if not len(others) or not others.all():
+        return Measured(value, 0.0, np.inf)
+    spread = stdtrit(len(others) - 1, 0.975) * np.sqrt((len(others) - 1) * np.log(others).var())
+    return Measured(value, value / float(np.exp(spread)), value * float(np.exp(spread)))
 
 
 def _judge(
@@ -216,15 +256,19 @@ def _judge(
         )
     if not np.isfinite(gain.low):
         return "too little data", (
-            "Too little data: the replay has too few busy periods for an interval. "
-            "Try a lower load, Poisson arrivals or a longer log."
+            "Too little data: the work comes in too few bursts to give an interval. "
+            "Try a lower load or a longer log."
         )
     what = "types and stages" if with_types else "stages"
     measured = (
-        f"Scheduling by {what} saved {percent(gain)} of mean response time against "
-        f"{'blind Gittins' if rival == 'blind' else rival.upper()}, the best policy that ignores {what}."
+        f"Against {_TITLES[rival]}, the best policy that ignores {what}, scheduling by {what} "
+        f"saved {percent(gain)} of mean response time."
     )
+    if gain.value < -0.0005:
+        measured += " A negative saving is a loss."
     if gain.low > 0 and gain.value >= _SLIGHT:
+        if unsure := [_TITLES[name] for name in RIVALS if policies[name].gain.low <= 0]:
+            measured += f" Against {' or '.join(unsure)} the saving is less certain, and may be nil."
         return "gain", f"{'A gain' if gain.value >= _WORTHWHILE else 'A small gain'}. {measured}"
     if min(policies[name].gain.high for name in RIVALS) < _WORTHWHILE:
         return "no gain", f"No gain. {measured}"

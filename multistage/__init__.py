@@ -9,6 +9,7 @@ Analysis for Multistage Jobs" (arXiv:1805.06865).
 17.8658
 """
 
+from . import bpop
 from ._analysis import POLICIES, mean_queueing_time, mean_response_time
 from ._common import AccuracyWarning
 from ._files import example, load_job, save_job
@@ -26,6 +27,7 @@ __all__ = [
     "AccuracyWarning",
     "Job",
     "Policy",
+    "bpop",
     "empirical",
     "estimate",
     "example",

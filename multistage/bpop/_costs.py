@@ -1,0 +1,142 @@
+"""The closed forms behind the cost functions, with continuous sizes cut at one level.
+
+A prevailing index is held as an SJP function, whose breakpoints and weights are its distribution, and whose
+`cost` at r is the mean of min(index, r). That is the cost of problem A for R, and of problem C for S.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._accuracy import TOLERANCE
+from .._cells import Cells
+from .._common import Floats, as_numbers, shaped
+from .._graph import Graph
+from .._index import downstream, fresh
+from .._sizes import gather
+from .._sjp import SJPFunction, mix
+from .._work_cost import _lone_stage
+from ._states import FRESH, State, chance_of_zero, visits
+
+
+class Distribution(NamedTuple):
+    """A prevailing index: its possible values in rising order, and their probabilities."""
+
+    values: Floats
+    probabilities: Floats
+
+    def mean(self) -> float:
+        """The expected value."""
+        return float(self.values @ self.probabilities)
+
+    def tail(self, value: ArrayLike) -> Any:
+        """The probability of exceeding a number, or each number in an array."""
+        given = as_numbers(value, "value")
+        tails = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0)
+        return shaped(tails[np.searchsorted(self.values, given.ravel(), side="right")] / tails[0], given)
+
+
+class Costs:
+    def __init__(self, graph: Graph, rate: float, level: int) -> None:
+        self.graph, self.rate, self.level = graph, rate, level
+        self.after, self.fresh = downstream(graph, level), fresh(graph, level)
+        remember = lru_cache(maxsize=32)
+        self.cells_from, self.index = remember(self._cells_from), remember(self._index)
+        self.index_with_arrivals, self.alone = remember(self._index_with_arrivals), remember(self._alone)
+
+    def _cells_from(self, stage: str, age: float) -> Cells:
+        size = self.graph.sizes[self.graph.numbers[stage]]
+        try:
+            part = size.after(age) if age else size
+        except ValueError as error:
+            raise ValueError(f"stage {stage!r}: {error}") from None
+        if part.error > size.error:
+            part.warn_if_coarse(TOLERANCE)
+        return part.cells(self.level)
+
+    def rest(self, stage: str, age: float) -> Cells:
+        """The size that is left of a stage.
+
+        Nearby ages are cut from the same cells, so that a cost has a clean derivative in the age. Those are
+        the stage's own cells or, out in the tail where they are coarse, cells that start from a rounded age.
+        """
+        size = self.graph.sizes[self.graph.numbers[stage]]
+        if size.upper == 0 or (age == 0 and not chance_of_zero(size)):
+            return self.cells_from(stage, 0.0)
+        fraction, exponent = math.frexp(age)
+        for bits in range(0, 57, 4):
+            origin = math.ldexp(math.floor(fraction * 2**bits), exponent - bits)
+            cells = self.cells_from(stage, origin)
+            if cells.mass[cells.edges[:-1] > age - origin].sum() > 0.01:
+                break
+        return cells.after(age - origin)
+
+    def idle(self, times: Floats) -> Floats:
+        """1 less the bypass-adjusted load."""
+        return 1 - self.rate * self.fresh._evaluate(times)[1]
+
+    def _index(self, state: State) -> SJPFunction:
+        if state is FRESH:
+            return self.fresh
+        return SJPFunction(*self.rest(*state).hull()).compose(self.after[self.graph.numbers[state[0]]])
+
+    def _index_with_arrivals(self, state: State) -> SJPFunction:
+        """By Lemma 5.7, P(S > s[r]) = P(R > r) + rate W(r) P(R0 > r) / (1 - rate W0(r)).
+
+        Here W(r) = E[R; R <= r], and 0 marks a fresh job. So S has atoms where R or R0 has one.
+        """
+        own, new = self.index(state), self.fresh
+        at = np.concatenate((own._at, new._at))
+        before = 1 - self.rate * _served(new, at, "left")
+        after = 1 - self.rate * _served(new, new._at, "right")
+        theirs = new._weights * self.rate * _served(own, new._at, "right") / after
+        idle = self.idle(at)
+        weights = np.concatenate((own._weights, theirs)) * idle / before
+        return SJPFunction(*gather((at / idle)[weights > 0], weights[weights > 0]))
+
+    def _run_up(self, stage: int, cells: Cells) -> Floats:
+        """A stage's mean size, and the interference with the jobs that arrive during it (Lemma 5.13).
+
+        Against a fresh job the interference is the mean of C[S0], so H is needed only at the atoms of S0.
+        """
+        new, mean = self.fresh, float(cells.work.sum())
+        if mean == 0:
+            return np.zeros(2)
+        profits, costs = self.after[stage]._evaluate(new._at)
+        before, after = (1 - self.rate * _served(new, new._at, side) for side in ("left", "right"))
+        work_cost = mean * costs + _lone_stage(*cells, profits)
+        return np.array([mean, self.rate * (new._weights / (before * after)) @ work_cost])
+
+    @cached_property
+    def _whole_stages(self) -> Floats:
+        return np.array([self._run_up(i, size.cells(self.level)) for i, size in enumerate(self.graph.sizes)])
+
+    def _alone(self, state: State) -> float:
+        """Proposition 5.8 for one job, with its first term as in erratum 3."""
+        graph = self.graph
+        if state is FRESH:
+            return float(graph.visits @ self._whole_stages[:, 1] / (1 - self.rate * graph.mean))
+        stage = graph.numbers[state[0]]
+        later = visits(graph, graph.rows[stage], graph.rows) @ self._whole_stages
+        work, met = self._run_up(stage, self.rest(*state)) + later
+        return float(self.rate * work * self.alone(FRESH) + met)
+
+
+def _served(index: SJPFunction, times: Floats, side: Literal["left", "right"]) -> Floats:
+    """W: the expected service before a bypass, just below each bypass time or just above it."""
+    sums = np.concatenate(([0.0], np.cumsum(index._at * index._weights)))
+    return sums[np.searchsorted(index._at, times, side=side)]
+
+
+def pair_sum(indices: Sequence[SJPFunction]) -> float:
+    """The mean of the lesser index, summed over all pairs. Halving avoids visiting each pair."""
+    if len(indices) < 2:
+        return 0.0
+    halves = indices[: len(indices) // 2], indices[len(indices) // 2 :]
+    first, second = (mix([(1 / len(half), index) for index in half]) for half in halves)
+    across = len(halves[0]) * len(halves[1]) * float(first._weights @ second._evaluate(first._at)[1])
+    return across + pair_sum(halves[0]) + pair_sum(halves[1])

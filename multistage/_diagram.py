@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ._job import Job
 from ._layout import Point, arrange
+from ._sizes import Size
 
 INK, FAINT, FILL = "#222222", "#5A5A5A", "#E3EFF7"
 _MOST_STAGES = 60  # beyond this a list says more than a drawing
@@ -71,7 +72,7 @@ def draw(job: Job, downward: bool | None = None) -> Drawing:
 
     stages = [job.start, *(stage for stage in job.stages if stage != job.start)]
     number: dict[object, int] = {stage: position for position, stage in enumerate(stages)}
-    lines = [[_clean(stage), _clean(str(job.sizes[stage]))] for stage in stages]
+    lines = [[_clean(stage), *_describe(job.sizes[stage])] for stage in stages]
     moves = [
         (number[stage], number.get(target, len(stages)), chance)
         for stage in stages
@@ -88,7 +89,11 @@ def draw(job: Job, downward: bool | None = None) -> Drawing:
     visits = job.visits()
     moves, note = _thin(moves, [visits[stage] for stage in stages])
     labels = ["" if chance == 1 else _chance(chance) for _, _, chance in moves]
-    sizes = [(max(text_width(line, 12) for line in box) + 18, _LINE * len(box) + 10.0) for box in lines]
+    rows = [max(map(len, lines))] * len(stages) + [1]  # Boxes of one height line up.
+    sizes = [
+        (max(text_width(line, 12) for line in box) + 18, _LINE * count + 10.0)
+        for box, count in zip(lines, rows, strict=False)
+    ]
     label_sizes = [(text_width(label, 11) + 4, 13.0) if label else (0.0, 0.0) for label in labels]
     layout = arrange(
         [turn(size) for size in sizes],
@@ -181,10 +186,16 @@ def _summary(job: Job) -> Drawing:
     return Drawing((width + 8, height + 8), [Box((4, 4), (width, height), None)], [], texts)
 
 
-def _clean(text: str) -> str:
+def _describe(size: Size) -> list[str]:
+    """Name a size, with its mean if it is random."""
+    mean = f"mean {float(f'{size.mean:.3g}'):.12g}" if 1e-4 < size.mean < 1e7 else f"mean {size.mean:.3g}"
+    return [_clean(str(size), 40), *[mean] * (size.mean < size.upper)]
+
+
+def _clean(text: str, room: int = 32) -> str:
     """Shorten a name in the middle, and replace what XML cannot hold."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text if len(text) <= 32 else f"{text[:20]}…{text[-11:]}"
+    return text if len(text) <= room else f"{text[: room - 12]}…{text[-11:]}"
 
 
 def _chance(chance: float) -> str:

@@ -131,9 +131,8 @@ def _spread(layers: list[list[_Slot]]) -> float:
         for layer in layers[:: -1 if sweep % 2 else 1]:
             steps = [(a.size[0] + b.size[0]) / 2 + a.margin + _GAP for a, b in pairwise(layer)]
             packed = np.cumsum([0.0, *steps])
-            others = [slot.before + slot.after or [slot] for slot in layer]
-            wanted = np.array([sum(other.x for other in group) / len(group) for group in others])
-            shifts = isotonic_regression(wanted - packed, weights=[len(group) for group in others]).x
+            wanted, weights = np.array([_pull(slot) for slot in layer]).T
+            shifts = isotonic_regression(wanted - packed, weights=weights).x
             for slot, x in zip(layer, shifts + packed, strict=True):
                 slot.x = float(x)
     left = min(layer[0].x - layer[0].size[0] / 2 for layer in layers) - _GAP
@@ -141,6 +140,14 @@ def _spread(layers: list[list[_Slot]]) -> float:
         for slot in layer:
             slot.x -= left
     return max(layer[-1].x + layer[-1].size[0] / 2 + layer[-1].margin for layer in layers) + _GAP
+
+
+def _pull(slot: _Slot) -> tuple[float, float]:
+    """Return where a slot's neighbours want it, and how much. Arrows that fan out share one pull."""
+    pulls = [(other.x, 1 / max(len(other.after), len(slot.before))) for other in slot.before]
+    pulls += [(other.x, 1 / max(len(other.before), len(slot.after))) for other in slot.after]
+    total = sum(weight for _, weight in pulls)
+    return (sum(x * weight for x, weight in pulls) / total, total) if pulls else (slot.x, 1.0)
 
 
 def _stack(layers: list[list[_Slot]]) -> list[Point]:

@@ -64,6 +64,7 @@ def test_each_arrow_joins_the_stages_of_one_transition():
 
 def test_a_diagram_shows_names_sizes_and_chances():
     assert words(R) == ["diagnose", "1", "easy", "4", "hard", "12", "done", "2/3", "1/3"]
+    assert words(ms.stage({1: 0.99, 101: 0.01}, name="rare")) == ["rare", "1 or 101", "mean 2", "done"]
 
 
 def test_a_dense_graph_keeps_every_stage_and_says_what_it_leaves_out():
@@ -111,6 +112,19 @@ def test_the_timeline_has_a_bar_for_each_service():
     bars = [(round(bar.get_center()[1]), bar.get_x(), bar.get_width()) for bar in above.patches]
     assert np.array(bars) == pytest.approx(np.array([(0, 0, 1), (0, 1, 1), (1, 2, 1), (1, 3, 4), (0, 7, 11)]))
     assert [line.get_ydata()[0] for line in below.lines] == pytest.approx([5.5, 12, 5.5, 4, 11])
+
+
+def test_a_curved_index_is_drawn_whole_under_one_bar():
+    G = ms.example("G")
+    replay = ms.replay([0], [[("preprocess", 2), ("target", 9), ("select", 2)]], model=G, timeline=True)
+    above, below = plots.timeline(replay)
+    assert [bar.get_width() for bar in above.patches] == pytest.approx([2, 9, 2])
+    drawn = np.interp([2.5, 6, 10], *below.lines[1].get_data())
+    assert drawn == pytest.approx(ms.sjp_index(G, "target", [0.5, 4, 8]), rel=1e-2)
+
+
+def test_the_index_plot_says_when_it_leaves_stages_out():
+    assert plots.index(ms.example("ABC")).get_legend().get_title().get_text() == "7 of 9 stages"
 
 
 def test_policies_differ_without_colour_and_plotting_changes_no_setting():

@@ -65,10 +65,12 @@ def index(
     >>> [len(line.get_xdata()) for line in index(ms.example("R")).lines]
     [400, 400, 400]
     """
+    note = None
     if stages is None:
         work = {stage: visits * job.sizes[stage].mean for stage, visits in job.visits().items()}
-        most = sorted(work, key=lambda stage: -work[stage])[:7]
-        stages = [stage for stage in job.stages if stage in most and work[stage] > 0]
+        busy = sorted((stage for stage in work if work[stage] > 0), key=lambda stage: -work[stage])
+        stages = [stage for stage in job.stages if stage in busy[:7]]
+        note = f"7 of {len(busy):,} stages" if len(busy) > 7 else None
     with canvas(ax) as ax:
         lines = []
         for stage in stages:
@@ -78,7 +80,7 @@ def index(
             indices = sjp_index(job, stage, ages, tolerance=_TOLERANCE)
             lines += ax.plot(ages, indices, marker="o", markevery=[0], markersize=4, clip_on=False)
         ax.set(xlabel="age of the stage", ylabel="SJP index (lowest goes first)", xlim=0, ylim=0)
-        legend(ax, lines, stages)
+        legend(ax, lines, stages, title=note)
     return ax
 
 
@@ -150,18 +152,15 @@ def reduction(
         colour = POLICY_STYLE["gittins"]["color"]
         ax.plot(grid, cut, color=colour, linestyle="-")
         for load in marked:
-            value, side = cut[np.searchsorted(grid, load)], -1 if load > 0.45 else 1
+            value = cut[np.searchsorted(grid, load)]
             ax.plot([load, load], [0, value], "o:", color=colour, linewidth=1, markevery=[1])
-            ax.annotate(
-                f"{value:.1%} at load {load:g}",
-                (load, value),
-                (8 * side, 3),
-                textcoords="offset points",
-                horizontalalignment="right" if side < 0 else "left",
-            )
+            # Keep clear of the curve, which moves away from zero as the load grows.
+            (dx, dy), side = ((-8, 6), "right") if load > 0.45 else ((-4, 24), "left")
+            label, offset = f"{value:.1%} at load {load:g}", (dx, dy if value >= 0 else -dy)
+            ax.annotate(label, (load, value), offset, textcoords="offset points", ha=side, va="center")
         name = POLICY_STYLE[baseline]["label"]
         ax.set(xlabel="load", ylabel=f"reduction against {name}", xlim=(grid.min(), 1))
-        ax.set_ylim(min(0, cut.min()), max(0.01, 1.1 * cut.max()))
+        ax.set_ylim(min(0, 1.1 * cut.min()), max(0.01, 1.1 * cut.max()))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=None if cut.max() < 0.15 else 0))
     return ax
 

@@ -1,5 +1,6 @@
 """A replayed schedule: who is served when, and at what index."""
 
+from collections.abc import Iterable
 from itertools import cycle
 from typing import Any
 
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._replay import Replay
+from .._replay import Replay, Service
 from ._style import COLOURS, STYLE, legend
 
 _MOST_JOBS = 100
@@ -18,8 +19,7 @@ def timeline(replay: Replay, axes: tuple[Axes, Axes] | None = None) -> tuple[Axe
     """Plot a replay made with ``timeline=True``, and return the upper and the lower axes.
 
     Above, each job has a line from its arrival to its completion, with a bar while it is served. A bar is
-    as thick as the job's share of a server. Below is the index of the job in service, as a straight line
-    between its values at the two ends of each bar.
+    as thick as the job's share of a server. Below is the index of each job in service.
 
     Examples
     --------
@@ -35,7 +35,7 @@ def timeline(replay: Replay, axes: tuple[Axes, Axes] | None = None) -> tuple[Axe
     stages = dict.fromkeys(piece.stage for piece in replay.timeline)
     patterns = cycle(zip(COLOURS * 4, cycle(["", "////", "..", "xx"])))
     looks: dict[str, dict[str, Any]] = {
-        stage: {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0.5}
+        stage: {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
         for stage, (colour, hatch) in zip(stages, patterns, strict=False)
     }
     with plt.rc_context(STYLE):
@@ -45,17 +45,31 @@ def timeline(replay: Replay, axes: tuple[Axes, Axes] | None = None) -> tuple[Axe
         above, below = axes
         above.hlines(range(count), replay.arrivals, replay.completions, "#555555", linewidth=1, zorder=1)
         above.plot(replay.arrivals, range(count), "|", color="#555555", markersize=12)
-        for piece in replay.timeline:
-            look = looks[piece.stage]
-            above.barh(piece.job, piece.end - piece.start, 0.7 * piece.share, piece.start, **look)
-            ends = [piece.start, piece.end], [piece.index_start, piece.index_end]
-            below.plot(*ends, color=look["facecolor"], linestyle="-")
+        above.use_sticky_edges = below.use_sticky_edges = False
+        for bar in _bars(replay.timeline):
+            first, look = bar[0], looks[bar[0].stage]
+            above.barh(first.job, bar[-1].end - first.start, 0.7 * first.share, first.start, **look)
+            times = [time for piece in bar for time in (piece.start, piece.end)]
+            indices = [index for piece in bar for index in (piece.index_start, piece.index_end)]
+            below.plot(times, indices, color=look["facecolor"], linestyle="-")
         above.set(ylabel="job", ylim=(count - 0.4, -0.6))
         above.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        above.use_sticky_edges = False
         below.set(xlabel="time", ylabel="index served")
         handles = [Patch(**look) for look in looks.values()]
         legend(
             above, handles, list(looks), loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(looks) // 9
         )
     return above, below
+
+
+def _bars(pieces: Iterable[Service]) -> list[list[Service]]:
+    """Group the pieces between which only the index's slope changes: a curved index takes thousands."""
+    bars: list[list[Service]] = []
+    growing: dict[tuple[int, str, float, float], list[Service]] = {}
+    for piece in pieces:
+        bar = growing.pop((piece.job, piece.stage, piece.share, piece.start), [])
+        if not bar:
+            bars.append(bar)
+        bar.append(piece)
+        growing[piece.job, piece.stage, piece.share, piece.end] = bar
+    return bars

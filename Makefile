@@ -9,18 +9,19 @@ PY := .venv/bin/python
 READY := $(if $(filter .venv/bin/python,$(PY)),.venv/.ready)
 
 # The tools read PARAMS from the environment, so neither make nor the shell interprets its text.
-override PARAMS := $(if $(filter command,$(origin PARAMS)),$(value PARAMS))
+override PARAMS := $(value PARAMS)
 export PARAMS
 
 NOTEBOOKS := $(sort $(wildcard notebooks/[0-9]*.ipynb))
 EXECUTED := $(addprefix $(BUILD)/,$(NOTEBOOKS))
-INPUTS := $(wildcard multistage/*.py multistage/*/*.py data/*.* data/*/* notebooks/*.py) \
+INPUTS := $(wildcard multistage/*.py multistage/*/*.py data/*.toml data/*/*.toml notebooks/*.py) \
 	tools/execute.py requirements.lock
 AGAIN := --no-print-directory -j$(CORES)
 
 figure = $(foreach n,$(1),$(addprefix figures/figure-$(n).,pdf png csv))
 table = $(addprefix figures/table-$(1).,md csv)
-RESULTS := $(call figure,1 2 3 4 5 6) $(foreach n,1 2 3,$(call table,$(n))) figures/ledger.md
+RESULTS := $(call figure,1 2 3 4 5 6) $(foreach n,1 2 3,$(call table,$(n))) \
+	figures/ledger.md figures/README.md
 
 .PHONY: help figures results store check-figures test lint test-lab lab site lock clean
 .DELETE_ON_ERROR:
@@ -42,9 +43,10 @@ $(call table,1): $(BUILD)/notebooks/02-model.ipynb
 $(call table,2): $(BUILD)/notebooks/03-single-job-profit.ipynb
 $(call figure,3 4) $(call table,3): $(BUILD)/notebooks/04-composition.ipynb
 $(call figure,5 6): $(BUILD)/notebooks/08-takeaways.ipynb
+figures/ledger.md figures/README.md: $(BUILD)/figures/ledger.md
 
 # Nothing reaches figures/ before every notebook has run and the ledger agrees.
-$(RESULTS): figures/%: $(BUILD)/figures/ledger.md
+$(RESULTS): figures/%: | $(BUILD)/figures/ledger.md
 	@mkdir -p figures && cp $(BUILD)/$@ $@ && echo wrote $@
 
 $(BUILD)/figures/ledger.md: $(EXECUTED) tools/ledger.py docs/errata.md
@@ -78,7 +80,7 @@ lab: | $(READY) ## open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks/00-start.ipynb --ServerApp.root_dir=. --allow-root
 
 site: | $(READY) ## build the notebooks and docs as static pages, starting at site/index.html
-	@$(PY) -m tools.site site
+	@rm -rf site && $(PY) -m tools.site site
 
 lock: ## pin the versions anew after a change to pyproject.toml (needs uv)
 	uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 --fork-strategy fewest \

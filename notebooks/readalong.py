@@ -65,8 +65,8 @@ def check(
     if not excess.size or not np.isfinite(excess + slack).all():
         raise ValueError(f"check {name!r} needs at least one value, and only finite ones")
     agrees = bool((excess <= slack).all())
-    noun = "a matching value" if relation == "==" else "a bound"
-    expected = {"==": "", "<=": "at most ", ">=": "at least "}[relation] + _summary(theirs, noun)
+    expected = {"==": "", "<=": "at most ", ">=": "at least "}[relation] + _summary(theirs)
+    expected = re.sub(r"\d+ values, all ", "", expected) + ", one by one" * (" from " in expected)
     if (allowed := float(np.max(atol))) > 1e-8:
         expected += f", give or take {'up to ' * bool(np.ndim(atol))}{_number(allowed, 2)}"
     elif rtol > 1e-8:
@@ -77,7 +77,8 @@ def check(
         trouble = "agrees, yet is listed as an erratum" if agrees else "disagrees"
         raise AssertionError(f"{row['item']} ({name}) {trouble}. {numbers} Worst miss: {excess.max():.3g}")
     verdict = "✓ agrees" if agrees else f"✗ disagrees, see erratum {row['erratum']}"
-    _show(f"> **Numerical check, {row['item']}: {verdict}.** {row['says']}\n>\n> {numbers}", check=result)
+    heading = f"**Numerical check, {row['item']}: {verdict}.** {row['says']}"
+    _show(f"> {heading}\n>\n> {row['check']}<br>{numbers}", check=result)
 
 
 def table(columns: Columns, *, digits: int = 4, save: str | None = None) -> None:
@@ -133,11 +134,17 @@ def diagrams(jobs: Mapping[str, ms.Job], *, save: str, fills: Mapping[str, str] 
 
 def notation(name: str, rows: Sequence[tuple[str, str, str]]) -> None:
     """Show and save a table of (symbol, meaning, name in the package), and check that each name exists."""
+
+    def exists(cell: str) -> bool:
+        paths = re.findall(r"`ms\.([\w.]+)", cell)
+        try:
+            return bool([attrgetter(path)(ms) for path in paths])
+        except AttributeError:
+            return False
+
     symbols, meanings, names = zip(*rows, strict=True)
     table({"In the paper": symbols, "Meaning": meanings, "In the package": names}, save=name)
-    paths = re.findall(r"`ms\.([\w.]+)", " ".join(names))
-    found = [attrgetter(path)(ms) for path in paths]
-    check(name, len(found), ">=", len(rows))
+    check(name, sum(map(exists, names)), "==", len(rows))
 
 
 def explore(draw: Callable[..., object], **sliders: tuple[float, float, float, float]) -> None:
@@ -156,7 +163,8 @@ def explore(draw: Callable[..., object], **sliders: tuple[float, float, float, f
 
     start = {name: spec[0] for name, spec in sliders.items()}
     still = picture(start)
-    caption = "Run this cell in JupyterLab to move " + ", ".join(f"{k} = {v:.4g}" for k, v in start.items())
+    settings = ", ".join(f"{name} = {value:.4g}" for name, value in start.items())
+    caption = f"A still at {settings}. Run the cell in JupyterLab for sliders."
     bundle: dict[str, object] = {"image/png": base64.b64encode(still).decode(), "text/plain": caption}
     if _FOLDER:  # A widget swallows its callback's errors, so the build tries both ends of every slider.
         for name, (_, low, high, _) in sliders.items():
@@ -188,13 +196,11 @@ def _number(value: float, digits: int) -> str:
     return f"{value + 0.0:.12g}"
 
 
-def _summary(values: Floats, each: str = "") -> str:
+def _summary(values: Floats) -> str:
     flat = np.where(np.abs(values) < 1e-9 * max(1.0, np.abs(values).max()), 0.0, values).ravel()
     if flat.size <= 6:
         return ", ".join(_number(value, 5) for value in flat)
     low, high = _number(flat.min(), 4), _number(flat.max(), 4)
-    if each:
-        return low if low == high else f"{each} for each ({low} to {high})"
     return f"{flat.size} values, all {low}" if low == high else f"{flat.size} values from {low} to {high}"
 
 

@@ -37,8 +37,10 @@ def browser():
     driver = shutil.which("chromedriver")
     assert driver, "install Chromium and chromedriver"
     options = webdriver.ChromeOptions()
-    for flag in ("--headless", "--no-sandbox", "--disable-dev-shm-usage", "--window-size=1280,2400"):
-        options.add_argument(flag)
+    flags = ["headless", "window-size=1280,2400", "disable-dev-shm-usage", "disable-gpu", "no-first-run"]
+    flags += ["disable-background-networking", "disable-component-update", "disable-quic", "disable-sync"]
+    for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):  # As root, Chromium starts only without one.
+        options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
         yield chrome
 

@@ -57,6 +57,14 @@ def test_only_stale_notebooks_run(project, changed, runs):
     assert plan.returncode == 0 and planned == {path.name for path in (project / "notebooks").glob(runs)}
 
 
+def test_only_stale_figures_are_written(project):
+    (project / "build/notebooks/04-composition.ipynb").touch()
+    (project / "build/figures/ledger.md").touch()
+    written = {line.split("/")[1].split(".")[0] for line in make(project, "figures").stdout.splitlines()}
+    assert written == {"figure-3", "figure-4", "table-3", "ledger", "README"}
+    assert make(project, "figures").stdout.count("wrote") == 0
+
+
 def test_a_deleted_figure_comes_back(project):
     (project / "figures" / "figure-3.pdf").unlink()
     assert make(project, "figures").stdout.split() == ["wrote", "figures/figure-3.pdf"]

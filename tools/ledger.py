@@ -1,4 +1,4 @@
-"""Write the ledger's report from the checks that the executed notebooks recorded."""
+"""Write the ledger's report from the checks that the executed notebooks recorded, and the figures' index."""
 
 import re
 import sys
@@ -8,8 +8,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from readalong import ledger
+
 from multistage._common import write_whole
-from notebooks.readalong import ledger
 
 from . import ROOT
 from .execute import read
@@ -75,12 +76,33 @@ def report(rows: Rows, results: Results) -> str:
     return "\n".join(lines) + "\n"
 
 
+def gallery(rows: Rows, figures: Path) -> str:
+    """Return a Markdown page that shows every figure and table in the folder `figures`."""
+    lines = [
+        "# Figures and tables",
+        "",
+        "The paper's figures and tables, as `make figures` computes them. [The ledger](ledger.md) checks its "
+        "claims. Job G's parameters are our own choice, and the marked loads are inferred.",
+    ]
+    for name in sorted(name for name in rows if re.fullmatch(r"(figure|table)-\d+", name)):
+        row = rows[name]
+        if name.startswith("figure"):
+            body, kinds = f"![{row['item']}]({name}.png)", ["pdf", "csv"]
+        else:
+            body, kinds = (figures / f"{name}.md").read_text(encoding="utf-8").strip(), ["csv"]
+        links = [f"[Notebook](../notebooks/{row['notebook']}.ipynb)"]
+        links += [f"[{kind.upper()}]({name}.{kind})" for kind in kinds]
+        lines += ["", f"## {row['item']}", "", row["says"], "", body, "", " · ".join(links)]
+    return "\n".join(lines) + "\n"
+
+
 def main() -> None:
     folder = Path(sys.argv[1])
     rows = ledger()
     results = recorded(folder / "notebooks" / path.name for path in ROOT.glob("notebooks/[0-9]*.ipynb"))
     if found := faults(rows, results, (ROOT / "docs" / "errata.md").read_text(encoding="utf-8")):
         sys.exit("\n".join(["The ledger does not hold:", *found]))
+    write_whole(folder / "figures" / "README.md", gallery(rows, folder / "figures").encode())
     write_whole(folder / "figures" / "ledger.md", report(rows, results).encode())
 
 

@@ -52,9 +52,8 @@ def main() -> None:
     folder = Path(sys.argv[1])
     notebooks = {path: defaults(path) for path in sorted(ROOT.glob("notebooks/[0-9]*.ipynb"))}
     pairs = [pair for values in notebooks.values() for pair in values.items()]
-    known = dict(
-        sorted(pairs, key=lambda pair: isinstance(pair[1], float))
-    )  # where kinds differ, a float wins
+    # Where two notebooks give one name an int and a float, the float decides what is accepted.
+    known = dict(sorted(pairs, key=lambda pair: isinstance(pair[1], float)))
     with tempfile.TemporaryDirectory() as draft:
         try:
             chosen = parse(os.environ.get("PARAMS", ""), known)

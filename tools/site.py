@@ -27,7 +27,7 @@ def build(root: Path, site: Path) -> list[str]:
     groups = {
         "": [root / "README.md"],
         "Notebooks": sorted(root.glob("notebooks/*.ipynb")),
-        "Results": sorted(root.glob("figures/*.md")),
+        "Results": [*root.glob("figures/README.md"), *root.glob("figures/ledger.md")],
         "Reference": sorted(root.glob("docs/*.md")),
     }
     pages = {source: _page(source) for group in groups.values() for source in group}

@@ -60,14 +60,22 @@ def assemble(table: Table, given: Mapping[str, Any], stages: Any, style: Style, 
     jobs, arrivals = _job_order(np.unique(job[visits.at]), job, ids, arrival, reader)
     place = np.zeros(len(ids), np.int64)
     place[jobs] = np.arange(len(jobs))
-    visits, owner = _in_order(visits, place[job[visits.at]], names)
-    offsets = np.searchsorted(owner, np.arange(len(jobs) + 1))
-    latest = pd.Series(visits.end).groupby(owner).cummax().to_numpy()
-    overlaps = (owner[1:] == owner[:-1]) & (visits.start[1:] < latest[:-1]) & (visits.duration[1:] > 0)
-    remarks.flag("overlapping stages", rows[visits.at[1:][overlaps]])
-
-    steps = pd.Series(np.arange(len(owner)) - offsets[owner]).groupby(visits.stage).mean()
-    seen = sorted(steps.index, key=lambda k: (k,) if costs else (steps[k], names[k]))
+    owner = place[job[visits.at]]
+    offsets = np.append(0, np.cumsum(np.bincount(owner)))
+    if costs:
+        visits = _select(visits, np.argsort(owner, kind="stable"))
+        seen = np.flatnonzero(np.bincount(visits.stage)).tolist()
+    else:
+        visits, owner = _in_order(visits, owner, names)
+        latest = pd.Series(visits.end).groupby(owner).cummax().to_numpy()
+        overlaps = (owner[1:] == owner[:-1]) & (visits.start[1:] < latest[:-1]) & (visits.duration[1:] > 0)
+        remarks.flag("overlapping stages", rows[visits.at[1:][overlaps]])
+        steps = pd.Series(np.arange(len(owner)) - offsets[owner]).groupby(visits.stage).mean()
+        seen = sorted(steps.index, key=lambda k: (steps[k], names[k]))
+        if len(owner) == len(jobs) and len(seen) > 1 and "job" not in given:
+            remarks.guesses.append(
+                f"No job in {roles['job']!r} has a second stage. If another column holds the job, pass job=."
+            )
     number = np.zeros(len(names), np.int64)
     number[seen] = np.arange(len(seen))
     paths = Paths(tuple(names[seen]), offsets, number[visits.stage], visits.duration + 0.0)
@@ -100,7 +108,10 @@ def _check_one_row_each(reader: Reader, job: Ints) -> None:
 
 
 def _select(visits: Visits, which: Any) -> Visits:
-    return Visits(*(column[which] for column in visits))
+    if which.dtype == bool and which.all():
+        return visits
+    at = visits.at[which]  # a column of one repeated value takes no memory, and should stay so
+    return Visits(at, *(c[which] if c.strides[0] else c[: len(at)] for c in visits[1:]))  # type: ignore[arg-type]
 
 
 def _sound(visits: Visits, job: Ints, rows: Ints, remarks: Remarks) -> Visits:

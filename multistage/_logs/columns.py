@@ -10,7 +10,7 @@ from .._common import as_number
 from .._graph import listing
 from . import probes
 from .log import Remarks
-from .names import MAYBE_JOB, MAYBE_STAGE, NOT_A_STAGE, ROLES, bare, key, unit_of, words
+from .names import MAYBE_JOB, MAYBE_STAGE, NOT_A_STAGE, ROLES, WHOLE, bare, key, unit_of, words
 from .table import Table
 
 _BY_STAGE = "Name them with job=, stage= and either duration=, or start= and end=, or time= and event=."
@@ -55,6 +55,8 @@ def identify(
             if matches:
                 roles[role] = matches[0]
 
+    if ".order" in table.names and ".order" not in roles.values():  # bupaR's row numbers, never a job
+        roles["order"] = ".order"
     look("job", probes.has_values)
     look("arrival", probes.has_arrivals)
     if not costs:
@@ -131,7 +133,8 @@ def _guess_stages(table: Table, roles: dict[str, str], given: set[str], remarks:
             return {}
         if "duration" in roles and not _is_sum(table, roles["duration"], chosen):
             chosen = [name for name in table.names if name in (*chosen, roles["duration"])]
-            if bare(roles["duration"]) in ("duration", "elapsed") or not all(map(_is_marked, chosen)):
+            waits = any({"wait", "waiting"} & set(words(name)) for name in chosen)
+            if waits or bare(roles["duration"]) in WHOLE or not all(map(_is_marked, chosen)):
                 raise lost
     elif "end" in roles or "event" in roles:
         raise lost
@@ -146,8 +149,8 @@ def _guess_stages(table: Table, roles: dict[str, str], given: set[str], remarks:
             raise lost
     ignored = [name for name in numeric if name not in chosen]
     remarks.guesses.append(
-        f"Each row was taken as a job, and the numbers in {listing(chosen)} as the durations of its stages, in "
-        f"that order{f', leaving out {listing(ignored)}' if ignored else ''}. If they are counts, such as "
+        f"Each row was taken as a job, and the numbers in {listing(chosen)} as the durations of its stages, "
+        f"in that order{f', leaving out {listing(ignored)}' if ignored else ''}. If they are counts, such as "
         "tokens, each unit then costs the same. Pass stages= to choose the columns and their costs."
     )
     return dict.fromkeys(chosen, 1.0)

@@ -43,18 +43,19 @@ def fit(log: Log, by: str | ArrayLike | None = None, *, bins: int | None = None,
     >>> import multistage as ms
     >>> import pandas as pd
     >>> rows = {"job": [1, 1, 1, 2], "stage": ["test", "fix", "test", "test"], "duration": [1, 5, 1, 1]}
-    >>> job = ms.fit(ms.read_log(pd.DataFrame(rows)))
-    >>> job.mean(), job.visits()
-    (4.0, {'test': 1.5, 'fix': 0.5})
+    >>> ms.fit(ms.read_log(pd.DataFrame(rows)))
+    <Job with mean size 4 and stages 'test', 'fix'>
     """
-    check_log(log)
+    check_log(log, by, bins)
     paths = log._paths if by is None else typed(log._paths, *types(log, by, bins, len(log)))
     return fit_paths(paths, as_count(points, "points"))
 
 
-def check_log(log: object) -> None:
+def check_log(log: object, by: object, bins: object) -> None:
     if not isinstance(log, Log):
         raise TypeError(f"log must be the result of ms.read_log, not a {type(log).__name__}")
+    if by is None and bins is not None:
+        raise ValueError("bins= needs by=, which says what to split the jobs by")
 
 
 def fit_paths(paths: Paths, points: int = POINTS) -> Job:

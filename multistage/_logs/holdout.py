@@ -124,9 +124,8 @@ def estimate(
     >>> ms.estimate(log, load=0.75).verdict
     'gain'
     """
-    check_log(log)
-    if not 0 < as_number(load, "load") < 1:
-        raise ValueError(f"load must be above 0 and below 1, not {load:g}")
+    check_log(log, by, bins)
+    check_load(load)
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}")
     if arrivals not in (None, "recorded", "poisson"):
@@ -172,6 +171,11 @@ def estimate(
     verdict, summary = _judge(policies, rival, len(log), by is not None)
     source: Literal["recorded", "poisson"] = "poisson" if poisson else "recorded"
     return Estimate(verdict, summary, rival, policies, load, source, half, len(later), contest["gittins"][1])
+
+
+def check_load(load: float) -> None:
+    if not 0 < as_number(load, "load") < 1:
+        raise ValueError(f"load must be above 0 and below 1, not {load:g}")
 
 
 def can_hold_out(log: Log) -> bool:
@@ -245,6 +249,10 @@ def _jackknife(values: Floats) -> Measured:
     return Measured(value, value / float(np.exp(spread)), value * float(np.exp(spread)))
 
 
+def size_of(gain: float) -> str:
+    return "A gain" if gain >= _WORTHWHILE else "A small gain" if gain >= _SLIGHT else "No gain"
+
+
 def _judge(
     policies: dict[str, Outcome], rival: str, jobs: int, with_types: bool
 ) -> tuple[Literal["gain", "no gain", "too little data"], str]:
@@ -252,24 +260,25 @@ def _judge(
     if jobs < FEWEST_JOBS:
         return (
             "too little data",
-            f"Too little data: {jobs} jobs, where an estimate needs {FEWEST_JOBS} or more.",
+            f"Too little data. The log has {jobs} jobs, and an estimate needs {FEWEST_JOBS} or more.",
         )
     if not np.isfinite(gain.low):
         return "too little data", (
-            "Too little data: the work comes in too few bursts to give an interval. "
+            "Too little data. The work comes in too few bursts to give an interval. "
             "Try a lower load or a longer log."
         )
     what = "types and stages" if with_types else "stages"
+    value, interval = percent(gain).split(" (")
     measured = (
         f"Against {_TITLES[rival]}, the best policy that ignores {what}, scheduling by {what} "
-        f"saved {percent(gain)} of mean response time."
+        f"saved {value} of mean response time (95% interval: {interval}."
     )
     if gain.value < -0.0005:
         measured += " A negative saving is a loss."
     if gain.low > 0 and gain.value >= _SLIGHT:
         if unsure := [_TITLES[name] for name in RIVALS if policies[name].gain.low <= 0]:
             measured += f" Against {' or '.join(unsure)} the saving is less certain, and may be nil."
-        return "gain", f"{'A gain' if gain.value >= _WORTHWHILE else 'A small gain'}. {measured}"
+        return "gain", f"{size_of(gain.value)}. {measured}"
     if min(policies[name].gain.high for name in RIVALS) < _WORTHWHILE:
         return "no gain", f"No gain. {measured}"
     if gain.value < _SLIGHT:

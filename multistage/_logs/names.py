@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 _UNITS = {
-    ("ns", 1e-9): "ns nanos nanosecond nanoseconds",
+    ("ns", 1e-9): "ns nano nanos nanosecond nanoseconds",
     ("µs", 1e-6): "us μs micros usec microsecond microseconds",
     ("ms", 1e-3): "ms msec msecs millis millisecond milliseconds",
     ("s", 1.0): "s sec secs second seconds",
@@ -37,9 +37,9 @@ def unit_of(name: str) -> str:
 def bare(name: str) -> str:
     """The key of a name, less the unit or time zone that ends it."""
     parts = words(name)
-    if len(parts) > 1 and (parts[-1] in UNITS or parts[-1] in ("utc", "gmt")):
-        return "".join(parts[:-1]).removesuffix("in" if parts[-2] == "in" else "")
-    return key(name)
+    while len(parts) > 1 and (parts[-1] in UNITS or parts[-1] in ("utc", "gmt", "unix", "epoch", "in")):
+        parts.pop()
+    return "".join(parts) or key(name)
 
 
 def _with(stems: str, endings: str, beginnings: str = "") -> set[str]:
@@ -58,6 +58,8 @@ _THINGS = """ticket order request build run pipeline workflow workflowrun dagrun
     procinst"""
 _ID = "id no nr num number key ref uuid"
 
+#: Names of a duration that, beside other durations, may well be their total.
+WHOLE = {"duration", "elapsed", "elapsedtime", "latency", "walltime"}
 #: For each role, the keys that its column may have, as sets from the most telling to the least.
 ROLES: dict[str, list[set[str]]] = {
     "job": [
@@ -75,17 +77,7 @@ ROLES: dict[str, list[set[str]]] = {
         _with("service processing run execution exec work busy", "time duration")
         | _with("duration", "time", "stage step task activity phase"),
         {"duration", "dur"},
-        {
-            "elapsed",
-            "elapsedtime",
-            "timetaken",
-            "timespent",
-            "took",
-            "latency",
-            "walltime",
-            "service",
-            "work",
-        },
+        WHOLE | {"timetaken", "timespent", "took", "service", "work"},
         {word for word in UNITS if len(word) > 2 and word not in ("min", "day", "hour", "week")} | {"ms"},
     ],
     "start": _moments("start started begin began"),
@@ -115,7 +107,8 @@ KNOWN = {name for tiers in [*ROLES.values(), MAYBE_JOB, MAYBE_STAGE] for tier in
 
 #: Words in the name of a number that describes a job and is not the duration of one of its stages.
 _NOT_A_STAGE = """id no nr num number index unnamed column priority class type kind category tier severity
-    total sum count year month day hour weekday cost price status version deadline size age"""
+    total sum count year month day hour weekday cost price status version deadline size age retries attempts
+    cpus ncpus cores memory bytes"""
 NOT_A_STAGE = set(_NOT_A_STAGE.split())
 
 START, RESUME, SUSPEND, COMPLETE, ABORT = range(5)

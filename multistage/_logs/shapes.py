@@ -83,6 +83,8 @@ class Reader:
 
 def merged(codes: Ints, texts: Texts, fold: bool) -> tuple[Ints, Texts]:
     """Join the spellings of a label under the commonest: 7 and 7.0, and if `fold`, any case and spacing."""
+    if not fold and (joined := "".join(texts)).isascii() and ".0" not in joined:
+        return np.where(texts == "", -1, np.arange(len(texts)))[codes], texts
     tidy = [
         text.removesuffix(".0") if text.endswith(".0") and text[:-2].isdigit() else text for text in texts
     ]
@@ -119,6 +121,7 @@ def from_intervals(reader: Reader, stage: Ints) -> tuple[Visits, Floats, str]:
     start, end, roles = times["start"], times["end"], reader.roles
     if "duration" in roles:
         duration, unit = reader.durations(roles["duration"])
+        unit = _against_clock(reader, duration, unit, end - start)
     else:
         duration, unit = clock.between(start, end), clock.unit
     if "end" in roles and "start" in roles:
@@ -128,6 +131,21 @@ def from_intervals(reader: Reader, stage: Ints) -> tuple[Visits, Floats, str]:
         arrival = end - duration * (SECONDS[unit] / SECONDS[clock.unit] if unit and clock.unit else 1)
     rank = numbers(reader.cells(roles["order"]), reader.style) if "order" in roles else np.zeros(len(stage))
     return Visits(np.arange(len(stage)), stage, duration, start, end, rank), arrival, unit
+
+
+def _against_clock(reader: Reader, duration: Floats, unit: str, span: Floats) -> str:
+    """Durations that come with start and end times: those may tell their unit, or contradict them."""
+    both, clock = (duration > 0) & (span > 0), reader.clock.unit
+    if not both.any():
+        return unit
+    scale = np.median(span[both] / duration[both]) * SECONDS[clock or "s"]
+    fitting = [name for name, seconds in SECONDS.items() if abs(scale / seconds - 1) < 0.1]
+    if not fitting or (unit and clock and unit not in fitting):
+        reader.remarks.guesses.append(
+            f"The durations in {reader.roles['duration']!r} were used, and differ from the time between "
+            "start and end. To use that instead, pass start= and end= without duration=."
+        )
+    return unit or (fitting[0] if fitting and clock else "")
 
 
 def from_columns(reader: Reader, costs: dict[str, float]) -> tuple[Visits, Floats, str]:
@@ -151,7 +169,7 @@ def from_columns(reader: Reader, costs: dict[str, float]) -> tuple[Visits, Float
     reader.remarks.flag("empty cell", reader.table.rows[empty.any(axis=1) & ~np.isnan(values).all(axis=1)])
     at, stage = np.nonzero(~empty)
     unknown = np.broadcast_to(np.nan, len(at))
-    visits = Visits(at, stage, values[at, stage], unknown, unknown, stage.astype(np.float64))
+    visits = Visits(at, stage, values[~empty], unknown, unknown, unknown)
     return visits, reader.times("arrival")[0]["arrival"], unit
 
 

@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -216,6 +217,8 @@ def _rows_equal_to(table: Table, cells: Sequence[str]) -> Mask:
 
 def _text(column: "pd.Series[Any]") -> Texts:
     """Cells of any type as trimmed text, so that one set of rules reads them all."""
+    with suppress(TypeError):  # a text file's cells are all strings
+        return np.fromiter(map(str.strip, column.to_numpy()), object, len(column))
     missing = column.isna().to_numpy()
     if column.dtype.kind == "M":
         zone = "" if column.dt.tz is None else "Z"

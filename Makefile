@@ -77,6 +77,7 @@ test-lab: | $(READY) ## drive a slider in JupyterLab and read the site in a brow
 	$(PY) -m pytest -q -m browser tests/test_browser.py
 
 lab: | $(READY) ## open the notebooks in JupyterLab
+	@$(PY) -m jupyter trust --log-level=ERROR $(NOTEBOOKS) > /dev/null
 	$(PY) -m jupyterlab notebooks/00-start.ipynb --ServerApp.root_dir=. --allow-root
 
 site: | $(READY) ## build the notebooks and docs as static pages, starting at site/index.html

@@ -10,7 +10,7 @@ import nbformat
 import pytest
 
 from tools import ROOT
-from tools.execute import NotebookError, defaults, execute, read, store
+from tools.execute import FOLD, NotebookError, defaults, execute, read, store
 
 EVERY = sorted(ROOT.glob("notebooks/*.ipynb"))
 NUMBERED = [path for path in EVERY if path.name[0].isdigit()]
@@ -57,7 +57,7 @@ def test_has_parameters_a_question_and_folded_solutions(path):
     assert any("## Exercises" in cell.source for cell in cells)
     solutions = [cell for cell in cells if "solution" in cell.metadata.get("tags", [])]
     assert sum(bool(cell.get("outputs")) for cell in solutions) >= 2
-    assert all(cell.metadata.jupyter.source_hidden for cell in solutions)
+    assert all(cell.source.startswith(FOLD) or cell.metadata.jupyter.source_hidden for cell in solutions)
 
 
 @each(NUMBERED)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import tempfile
 import time
@@ -18,6 +19,7 @@ from multistage._common import write_whole
 from . import ROOT
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+FOLD = "<details><summary>Solution</summary>"
 
 
 class NotebookError(Exception):
@@ -83,13 +85,18 @@ def _tidy(notebook: Any) -> Any:
         tags = cell.metadata.get("tags", [])
         cell.id = f"cell-{position}"
         cell.metadata = {"tags": tags} if tags else {}
-        if "solution" in tags:
-            cell.metadata["jupyter"] = {"source_hidden": True}
         if cell.cell_type == "code":
             cell.outputs = _join_streams(cell.outputs)
             if "solution" in tags:
-                cell.metadata["jupyter"]["outputs_hidden"] = cell.metadata["collapsed"] = True
+                cell.metadata.update(jupyter={"source_hidden": True, "outputs_hidden": True}, collapsed=True)
+        elif "solution" in tags:  # JupyterLab would unfold hidden Markdown as soon as it is run.
+            cell.source = f"{FOLD}\n\n{unfolded(cell.source)}\n\n</details>"
     return notebook
+
+
+def unfolded(source: str) -> str:
+    """Return a solution cell's text without its heading or its fold."""
+    return re.sub(rf"^(# Solution\n|\*\*Solution\.\*\*|{FOLD})|</details>$", "", source).strip()
 
 
 def _join_streams(outputs: list[Any]) -> list[Any]:

@@ -19,7 +19,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from . import ROOT
-from .execute import read
+from .execute import FOLD, read, unfolded
 
 
 def build(root: Path, site: Path) -> list[str]:
@@ -99,8 +99,8 @@ def _notebook(path: Path) -> str:
     for cell in read(path).cells:
         if folded != ("solution" in cell.metadata.get("tags", [])):
             folded = not folded
-            parts.append("<details><summary>Solution</summary>" if folded else "</details>")
-        text = re.sub(r"^(# Solution\n|\*\*Solution\.\*\*)\s*", "", cell.source) if folded else cell.source
+            parts.append(FOLD if folded else "</details>")
+        text = unfolded(cell.source) if folded else cell.source
         if cell.cell_type == "code":
             parts.append(highlight(text, PythonLexer(), HtmlFormatter()))
             parts += [f'<div class="output">{_output(output)}</div>' for output in cell.outputs]

@@ -49,10 +49,8 @@ def least_queueing(job: ms.Job, states: Sequence[tuple[str, float]]) -> float:
     return best(*states)
 
 
-def simulate(
-    job: ms.Job, states: States, count: int, seed: int, arrival_rate: float = 0.0, policy: str = "gittins"
-) -> Floats:
-    """The total queueing time in each of `count` busy periods from these states, by `ms.replay`."""
+def simulate(job: ms.Job, states: States, count: int, seed: int, arrival_rate: float = 0.0) -> Floats:
+    """The total queueing time in each of `count` busy periods from these states, served by Gittins."""
     rng, sizes, rows = np.random.default_rng(seed), dict(job.sizes), dict(job.transitions)
     starts = []
     for k, state in enumerate(states):  # a stage under way becomes a stage of its own
@@ -74,7 +72,7 @@ def simulate(
 
     period, paths = np.concatenate(periods), _joined(drawn)
     arrivals = np.concatenate(times) + 2 * (np.cumsum(work) - work)[period]  # one after another, with gaps
-    waits = ms.replay(arrivals, paths, policy, model=model).response_times - paths.totals()
+    waits = ms.replay(arrivals, paths, model=model).response_times - paths.totals()
     return np.bincount(period, waits, count).astype(float)
 
 

@@ -148,6 +148,14 @@ def test_the_operators_on_a_function_of_ones_own():
     assert system.bypass(cost, states, 1, 4) == pytest.approx(-2.5)
 
 
+def test_a_rate_does_not_depend_on_what_was_asked_before():
+    job, states = CASES["G"]
+    used, new = System(job, 0.75), System(job, 0.75)
+    used.cost_c([("select", 7.8)], np.geomspace(1, 100, 2000))  # this needs finer cells
+    assert max(used._levels) > max(new._levels)
+    assert used.serve(used.cost_q, states, 2) == new.serve(new.cost_q, states, 2)
+
+
 def test_serving_just_before_a_stage_may_end():
     system = System(ms.stage({1: 0.5, 12: 0.5}, "x"))
     assert system.serve(system.cost_p, [("x", 1 - 1e-5), ("x", 3)], 0) == pytest.approx(-1, abs=1e-6)

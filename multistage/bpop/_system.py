@@ -53,7 +53,7 @@ class System:
                 raise ValueError("a System takes one load or arrival rate, not an array")
             self._rate = float(loads / (job.mean() or 1) if arrival_rate is None else arrival_rate)
         self._levels: dict[int, Costs] = {}
-        self._solve(lambda costs: costs.fresh.cost(job.mean()), arrivals=False)
+        self._usual = self._solve(lambda costs: costs.fresh.cost(job.mean()), arrivals=False)[1]
 
     @property
     def arrival_rate(self) -> float:
@@ -72,7 +72,8 @@ class System:
             return np.asarray(compute(self._levels[level]))
 
         values, level = converge(at, self._graph.sizes, self._tolerance, "the cost")
-        return shaped(values.ravel(), values), self._levels[level]
+        self._latest = self._levels[level]
+        return shaped(values.ravel(), values), self._latest
 
     def _length(self, states: Iterable[State], bypass_time: ArrayLike, problem: str) -> Any:
         given, times = as_states(self._graph, states), as_numbers(bypass_time, "bypass_time")
@@ -158,8 +159,9 @@ class System:
         stage = graph.numbers[name]
         if graph.sizes[stage].upper == 0 or (state is FRESH and chance_of_zero(graph.sizes[stage])):
             raise ValueError(f"job {k} can leave stage {name!r} in no time, so serving it has no rate")
-        cells = self._levels[max(self._levels)].rest(name, age)
+        self._latest = self._usual
         now = np.asarray(cost([*before, (name, age), *behind]))
+        cells = self._latest.rest(name, age)  # the hazard rate must come from the same cells as the cost
         nexts = landings(graph, graph.rows[stage])
         ended = sum(chance * np.asarray(cost([*before, *next_, *behind])) for chance, next_ in nexts)
 

@@ -33,7 +33,7 @@ figures: | $(READY) ## regenerate the paper's figures and tables, and the ledger
 ifeq ($(PARAMS),)
 	@$(MAKE) $(AGAIN) results
 else
-	@$(PY) -m tools.override $(BUILD)/custom
+	@$(PY) -m tools.override $(BUILD)/custom $(CORES)
 endif
 
 results: $(RESULTS)

@@ -60,6 +60,11 @@ def test_has_parameters_a_question_and_folded_solutions(path):
     assert all(cell.source.startswith(FOLD) or cell.metadata.jupyter.source_hidden for cell in solutions)
 
 
+def test_the_map_gives_every_notebook_and_its_running_time():
+    text = "\n".join(cell.source for cell in read(NUMBERED[0]).cells)
+    assert re.findall(r"^\| \[.*?\]\((.*?)\).* \d+ s \|$", text, re.M) == [path.name for path in NUMBERED[1:]]
+
+
 @each(NUMBERED)
 def test_other_parameters_give_other_results(path, tmp_path):
     def texts(source):

@@ -68,11 +68,15 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = 
                 kernel_manager_class=Kernels,
                 cwd=path.resolve().parent,
                 progress_bar=False,
+                stderr_file=sys.stderr,
                 shutdown_kernel="immediate",
                 request_save_on_cell_execute=False,
             )
         except papermill.PapermillExecutionError as error:
-            raise NotebookError(f"{path.name} failed in this cell:\n\n{error.source}\n{error}") from None
+            # Bad values and failed checks explain themselves; anything else needs its traceback.
+            plain = error.ename in ("ValueError", "AssertionError")
+            cause = f"\n{error.ename}: {error.evalue}" if plain else error
+            raise NotebookError(f"{path.name} failed in this cell:\n\n{error.source}\n{cause}") from None
     target = folder / "notebooks" / path.name
     write_whole(target, f"{nbformat.writes(_tidy(notebook))}\n".encode())
     return target

@@ -57,7 +57,7 @@ def report(rows: Rows, results: Results) -> str:
         "are slips listed in the [errata](../docs/errata.md). Each is a numerical check on examples, not a "
         "proof. `make figures` writes this page from `data/ledger/` and the executed notebooks.",
     ]
-    ordered = sorted(rows.items(), key=lambda item: item[1]["section"])
+    ordered = sorted(rows.items(), key=lambda item: (item[1]["section"], item[1]["notebook"]))
     for section, group in groupby(ordered, key=lambda item: item[1]["section"].split(".")[0]):
         lines += ["", f"## {'Section' if section.isdigit() else 'Appendix'} {section}", ""]
         lines += ["| Item | The paper says | We compute | Verdict |", "| --- | --- | --- | --- |"]

@@ -7,7 +7,9 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Mapping
+from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
+from itertools import repeat
 from pathlib import Path
 
 from . import ROOT
@@ -57,10 +59,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as draft:
         try:
             chosen = parse(os.environ.get("PARAMS", ""), known)
-            for path, values in notebooks.items():
-                if own := {name: value for name, value in chosen.items() if name in values}:
-                    print(f"running {path.name} with {own}", flush=True)
-                    execute(path, Path(draft), own)
+            own = {path: {n: chosen[n] for n in chosen if n in values} for path, values in notebooks.items()}
+            paths = [path for path in own if own[path]]
+            with ProcessPoolExecutor(int(sys.argv[2])) as pool:
+                runs = pool.map(execute, paths, repeat(Path(draft)), map(own.get, paths))
+                for path, _ in zip(paths, runs, strict=True):
+                    print(f"ran {path.name} with {own[path]}", flush=True)
         except NotebookError as error:
             sys.exit(str(error))
         for part in ("notebooks", "figures"):  # An earlier run's files would pass for this one's.

@@ -76,6 +76,16 @@ def test_a_falling_hazard_rate_against_quadrature(ages):
     assert cost == pytest.approx(alone + shared, rel=1e-5)
 
 
+@pytest.mark.parametrize("age", [0, 0.3, 7, 19, 1e4])
+@pytest.mark.parametrize("power", [1.5, 4])
+def test_a_against_the_closed_form_for_a_lomax_size(power, age):
+    """The index is (1 + age) / power, so the job is served up to the age at which that reaches r."""
+    system, r = System(ms.stage(stats.lomax(power), "x")), (1 + age) * np.geomspace(0.1, 1000, 150)
+    left = np.minimum(1, (1 + age) / (power * r))
+    exact = (1 + age) * (1 - left ** (power - 1)) / (power - 1) + r * left**power
+    assert [system.cost_a([("x", age)], one) for one in r] == pytest.approx(exact, rel=1e-5)
+
+
 @pytest.mark.parametrize("name", ["R", "mixture", "retry", "G", "loop"])
 def test_p_and_q_against_simulation(name):
     job, states = CASES[name]

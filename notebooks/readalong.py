@@ -65,8 +65,10 @@ def check(
     if not excess.size or not np.isfinite(excess + slack).all():
         raise ValueError(f"check {name!r} needs at least one value, and only finite ones")
     agrees = bool((excess <= slack).all())
-    expected = {"==": "", "<=": "at most ", ">=": "at least "}[relation] + _summary(theirs)
-    expected = re.sub(r"\d+ values, all ", "", expected) + ", one by one" * (" from " in expected)
+    bound = {"==": "", "<=": "at most ", ">=": "at least "}[relation]
+    expected = bound + _summary(theirs).rpartition("values, all ")[2]
+    if span := expected.partition(" from ")[2]:
+        expected = f"each {bound}its own bound ({span})" if bound else f"a match for each ({span})"
     if (allowed := float(np.max(atol))) > 1e-8:
         expected += f", give or take {'up to ' * bool(np.ndim(atol))}{_number(allowed, 2)}"
     elif rtol > 1e-8:
@@ -77,7 +79,8 @@ def check(
         trouble = "agrees, yet is listed as an erratum" if agrees else "disagrees"
         raise AssertionError(f"{row['item']} ({name}) {trouble}. {numbers} Worst miss: {excess.max():.3g}")
     verdict = "✓ agrees" if agrees else f"✗ disagrees, see erratum {row['erratum']}"
-    heading = f"**Numerical check, {row['item']}: {verdict}.** {row['says']}"
+    item = row["item"].replace("*", r"\*")
+    heading = f"**Numerical check, {item}: {verdict}.** {row['says']}"
     _show(f"> {heading}\n>\n> {row['check']}<br>{numbers}", check=result)
 
 

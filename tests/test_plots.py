@@ -86,7 +86,7 @@ def test_names_stay_text():
     replay = ms.replay([0], [[(name, 1) for name in job.stages]], model=job, timeline=True)
     for ax in [plots.diagram(job), plots.index(job), plots.timeline(replay)[0]]:
         ax.figure.canvas.draw()  # raises if a name is read as mathematics
-    assert [text.get_text().replace(r"\$", "$") for text in ax.get_legend().get_texts()] == list(job.stages)
+    assert [text.get_text().replace(r"\$", "$") for text in ax.get_legend().get_texts()] == sorted(job.stages)
 
 
 def test_curves_match_values_worked_by_hand():

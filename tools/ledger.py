@@ -66,11 +66,12 @@ def report(rows: Rows, results: Results) -> str:
                 f"<br>**{result['computed']}**; expected {result['claimed']}"
                 for result in results[row["notebook"], name]
             )
+            verdict = f"✗ [erratum {row['erratum']}](../docs/errata.md)" if "erratum" in row else "✓ agrees"
             cells = [
                 f"[{row['item']}](../notebooks/{row['notebook']}.ipynb)",
                 row["says"],
                 row["check"] + "".join(numbers),
-                f"✗ [erratum {row['erratum']}](../docs/errata.md)" if "erratum" in row else "✓ agrees",
+                verdict.replace(" ", "&nbsp;"),
             ]
             lines.append("| " + " | ".join(" ".join(c.split()).replace("|", r"\|") for c in cells) + " |")
     return "\n".join(lines) + "\n"

@@ -32,7 +32,7 @@ def timeline(replay: Replay, axes: tuple[Axes, Axes] | None = None) -> tuple[Axe
     count = len(replay.arrivals)
     if count > _MOST_JOBS:
         raise ValueError(f"a timeline can show {_MOST_JOBS} jobs, and this replay has {count:,}")
-    stages = dict.fromkeys(piece.stage for piece in replay.timeline)
+    stages = sorted({piece.stage for piece in replay.timeline})  # A stage keeps its colour from plot to plot.
     patterns = cycle(zip(COLOURS * 4, cycle(["", "////", "..", "xx"])))
     looks: dict[str, dict[str, Any]] = {
         stage: {"facecolor": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}

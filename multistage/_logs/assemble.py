@@ -57,7 +57,7 @@ def assemble(table: Table, given: Mapping[str, Any], stages: Any, style: Style, 
     if unit and reader.clock.unit:
         arrival = arrival * (SECONDS[reader.clock.unit] / SECONDS[unit])
 
-    jobs, arrivals = _job_order(np.unique(job[visits.at]), job, ids, arrival, reader)
+    jobs, arrivals = _job_order(np.flatnonzero(np.bincount(job[visits.at])), job, ids, arrival, reader)
     place = np.zeros(len(ids), np.int64)
     place[jobs] = np.arange(len(jobs))
     owner = place[job[visits.at]]
@@ -140,6 +140,10 @@ def _job_order(
     if unknown := int(np.isnan(first).sum()):
         if unknown < len(jobs):
             remarks.notes.append(f"{unknown:,} of the jobs have no time, so arrivals are not used.")
+        else:
+            remarks.notes.append(
+                "The log has no times, so the order of its rows stands for the order in time."
+            )
         return jobs, None
     own_clocks = reader.clock.digits is None and np.ptp(first) < np.median(last - first) / 2
     if len(jobs) > 1 and (own_clocks or np.median(first) == first.min()):

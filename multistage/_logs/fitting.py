@@ -18,11 +18,13 @@ from .._recipes import distinct
 from .._sizes import Finite
 from .log import MAX_STAGES, Log
 
-POINTS = 500
+_POINTS, _FEWEST_POINTS, _POINTS_IN_ALL = 500, 20, 8000
 _BINS, _CLASSES = 8, 50
 
 
-def fit(log: Log, by: str | ArrayLike | None = None, *, bins: int | None = None, points: int = POINTS) -> Job:
+def fit(
+    log: Log, by: str | ArrayLike | None = None, *, bins: int | None = None, points: int | None = None
+) -> Job:
     """Fit a job to a log. Its mean size is the log's mean work per job.
 
     Parameters
@@ -37,6 +39,7 @@ def fit(log: Log, by: str | ArrayLike | None = None, *, bins: int | None = None,
         classes beyond that are pooled as "other".
     points
         About the most values that a stage's size keeps. Beyond that, neighbours are merged at their mean.
+        By default 500, or fewer in a model of many stages, which then keeps about 8,000 in all.
 
     Examples
     --------
@@ -48,7 +51,7 @@ def fit(log: Log, by: str | ArrayLike | None = None, *, bins: int | None = None,
     """
     check_log(log, by, bins)
     paths = log._paths if by is None else typed(log._paths, *types(log, by, bins, len(log)))
-    return fit_paths(paths, as_count(points, "points"))
+    return fit_paths(paths, None if points is None else as_count(points, "points"))
 
 
 def check_log(log: object, by: object, bins: object) -> None:
@@ -58,11 +61,12 @@ def check_log(log: object, by: object, bins: object) -> None:
         raise ValueError("bins= needs by=, which says what to split the jobs by")
 
 
-def fit_paths(paths: Paths, points: int = POINTS) -> Job:
+def fit_paths(paths: Paths, points: int | None = None) -> Job:
     names, offsets, stages, durations = paths
     if not durations.any():
         raise ValueError("every duration is 0, so there is no work to fit: are these completion times only?")
     count, targets = len(names), [*names, DONE]
+    points = points or max(_FEWEST_POINTS, min(_POINTS, _POINTS_IN_ALL // count))
     following = np.append(stages[1:], count)
     following[offsets[1:] - 1] = count
     moves, tallies = np.unique(stages * (count + 1) + following, return_counts=True)
@@ -80,7 +84,7 @@ def fit_paths(paths: Paths, points: int = POINTS) -> Job:
     return Job({start: 0} | sizes, transitions, start)
 
 
-def observed(samples: Floats, points: int = POINTS) -> Finite:
+def observed(samples: Floats, points: int = _POINTS) -> Finite:
     """The distribution of the samples, in about `points` values with the same mean.
 
     Groups take equal parts of the jobs, the work and the squared work together, which keeps the tail that

@@ -62,7 +62,7 @@ class Remarks:
     def flag(self, kind: str, rows: Ints) -> None:
         if len(rows):
             earlier = self.problems[kind].rows if kind in self.problems else rows[:0]
-            self.problems[kind] = Problem(np.union1d(earlier, rows), RULES[kind])
+            self.problems[kind] = Problem(np.flatnonzero(np.bincount(np.append(earlier, rows))), RULES[kind])
 
     def lines(self) -> list[str]:
         return [f"{kind}, {problem}" for kind, problem in self.problems.items()]

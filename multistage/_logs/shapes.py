@@ -185,7 +185,7 @@ def from_events(reader: Reader, job: Ints, stage: Ints, usable: Mask) -> tuple[V
     thread = job * (stage.max() + 1) + stage
     if "instance" in reader.roles:
         instance = reader.labels("instance")[0]
-        if len(np.unique(instance[at])) < len(at):  # some exports number the events, not the visits
+        if pd.Index(instance[at]).has_duplicates:  # some exports number the events, not the visits
             thread = pd.factorize(thread)[0] * (instance.max() + 2) + instance + 1
     at = at[np.lexsort((kind[at], time[at], thread[at]))]
     opened, closed, work, strays, idle = _pair(thread[at].tolist(), kind[at].tolist(), time[at].tolist())

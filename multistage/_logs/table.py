@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
@@ -200,19 +201,17 @@ def _headed(frame: pd.DataFrame, header: Sequence[str], first_row: int, remarks:
     """Name the columns, and remove empty rows and repeats of the header."""
     names: dict[str, None] = {}
     for position, cell in enumerate(header, 1):
-        name = " ".join(cell.split())
+        name = " ".join(unicodedata.normalize("NFC", cell).split())
         names[name if name and name not in names else f"{name} (column {position})".strip()] = None
     table = Table(frame.set_axis(list(names), axis=1), first_row + np.arange(len(frame)))
-    repeats = _rows_equal_to(table, [cell.strip() for cell in header])
-    remarks.flag("repeated header", table.rows[repeats & bool(header)])
-    return table.without(repeats | _rows_equal_to(table, [""] * len(header)))
-
-
-def _rows_equal_to(table: Table, cells: Sequence[str]) -> Mask:
-    candidates = np.arange(len(table.rows))
-    for name, cell in zip(table.names, cells, strict=True):
-        candidates = candidates[table.text(name, candidates) == cell]
-    return np.isin(np.arange(len(table.rows)), candidates)
+    repeats, empty = np.ones((2, len(frame)), bool)
+    for name, cell in zip(names, header, strict=True):
+        rest = np.flatnonzero(repeats | empty)
+        texts = table.text(name, rest)
+        repeats[rest] &= texts == cell.strip()
+        empty[rest] &= texts == ""
+    remarks.flag("repeated header", table.rows[repeats & ~empty])
+    return table.without(repeats | empty)
 
 
 def _text(column: "pd.Series[Any]") -> Texts:

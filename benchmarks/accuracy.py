@@ -24,7 +24,7 @@ class Family(NamedTuple):
     law: Any
     hazard: str
     #: For k = 1 and 2: E[X**k], and the distribution whose density is in proportion to x**k f(x).
-    biased: Callable[[int], tuple[float, Any]]
+    biased: Callable[[int], tuple[Any, Any]]
     #: E[X**2; X <= x], where the second moment is infinite.
     squares: Callable[[Any], Any] | None = None
 

@@ -83,7 +83,7 @@ _FORMULAS: dict[str, Callable[[Job, int], _Terms]] = dict(
 )
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})  # type: ignore[untyped-decorator]
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 def _sum_terms(loads: Floats, c: Floats, a: Floats, b: Floats) -> Floats:
     sums = np.empty(len(loads))
     for i, load in enumerate(loads):
@@ -102,11 +102,11 @@ def _curve(loads: Floats, terms: _Terms) -> Floats:
     """
     t = -np.log1p(-loads)
     if len(loads) < 128 or len(terms[0]) < 1000 or not 0.01 < np.ptp(t) < 7:
-        return _sum_terms(loads, *terms)  # type: ignore[no-any-return]
+        return _sum_terms(loads, *terms)
     fit = Chebyshev.interpolate(
         lambda t: _sum_terms(-np.expm1(-t), *terms) * np.exp(-t), 55, (t.min(), t.max())
     )
-    return fit(t) / (1 - loads)  # type: ignore[no-any-return]
+    return fit(t) / (1 - loads)
 
 
 def as_loads(

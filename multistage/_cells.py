@@ -14,6 +14,8 @@ import numpy as np
 
 from ._common import Floats, Ints, compiled, tail_sums
 
+_NOTHING = np.empty(0)
+
 
 class Cells(NamedTuple):
     edges: Floats
@@ -37,20 +39,26 @@ class Cells(NamedTuple):
 
     def hull(self) -> tuple[Floats, Floats]:
         """The rising slopes of the lower convex hull, and the probability that each one spans."""
-        _, slopes, spans = _sweep(*self)
-        return slopes, spans
+        slopes, spans = np.empty(len(self.mass)), np.empty(len(self.mass))
+        top = _sweep(*self, slopes, spans, _NOTHING)
+        return slopes[top:], spans[top:]
 
     def split(self, ages: Floats) -> tuple["Cells", Ints]:
         """Cut at sorted ages. Also gives the first cell after each age, past any atom that lies there."""
-        edges, mass, moment, first = _split(*self, ages)
-        return Cells(edges, mass, moment), first
+        (edges, mass, moment), first = (
+            np.empty((3, len(self.edges) + len(ages))),
+            np.empty(len(ages), np.int64),
+        )
+        count = _split(*self, ages, edges, mass, moment, first)
+        return Cells(edges[: count + 1], mass[:count], moment[:count]), first
 
     def index_at(self, ages: Floats) -> Floats:
         """The SJP index of the lone stage at each age, all of them below the last edge."""
         order = np.argsort(ages, kind="stable")
         cells, first = self.split(ages[order])
-        index = np.empty(len(ages))
-        index[order] = _sweep(*cells)[0][first]
+        index, (slopes, spans, each) = np.empty(len(ages)), np.empty((3, len(cells.mass)))
+        _sweep(*cells, slopes, spans, each)
+        index[order] = each[first]
         return index
 
     def after(self, age: float) -> "Cells":
@@ -83,15 +91,13 @@ class Cells(NamedTuple):
         return Cells(self.edges[: count + 1], self.mass[:count], self.moment[:count])
 
 
-@compiled
-def atom_cells(values: Floats, probabilities: Floats) -> tuple[Floats, Floats, Floats]:
-    """The fields of `Cells` for a finite size: a gap, an atom, a gap, an atom."""
+def atom_cells(values: Floats, probabilities: Floats) -> Cells:
+    """A finite size: a gap, an atom, a gap, an atom."""
     count = 2 * len(values)
     edges, mass = np.zeros(count + 1), np.zeros(count)
-    for k in range(len(values)):
-        edges[2 * k + 1] = edges[2 * k + 2] = values[k]
-        mass[2 * k + 1] = probabilities[k]
-    return edges, mass, np.zeros(count)
+    edges[1::2] = edges[2::2] = values
+    mass[1::2] = probabilities
+    return Cells(edges, mass, np.zeros(count))
 
 
 @compiled
@@ -101,13 +107,13 @@ def _tilt(mass: float, moment: float, width: float) -> float:
 
 
 @compiled
-def _sweep(edges: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats, Floats]:
-    """The paper's linear-time stack sweep, from the oldest age down: (index at each cell, hull).
+def _sweep(edges: Floats, mass: Floats, moment: Floats, slopes: Floats, spans: Floats, index: Floats) -> int:
+    """The paper's linear-time stack sweep, from the oldest age down. Returns where the hull starts.
 
-    The stack holds the hull as seen from the current age. It grows towards the front of its arrays.
+    The stack holds the hull as seen from the current age. It grows towards the front of `slopes` and `spans`.
+    Unless `index` is empty, it receives the index at the start of each cell.
     """
     count = len(mass)
-    index, slopes, spans = np.empty(count), np.empty(count), np.empty(count)
     top, survival = count, 0.0
     for k in range(count - 1, -1, -1):
         width = edges[k + 1] - edges[k]
@@ -118,18 +124,25 @@ def _sweep(edges: Floats, mass: Floats, moment: Floats) -> tuple[Floats, Floats,
             work += slopes[top] * spans[top]
             top += 1
         top -= 1
-        index[k] = slopes[top] = work / chance
-        spans[top] = chance
-        if width > 0 and mass[k] > 0:  # stopping at once may be better still: one over the hazard rate
-            index[k] = min(index[k], survival * width / (mass[k] - _tilt(mass[k], moment[k], width)))
-    return index, slopes[top:].copy(), spans[top:].copy()
+        slopes[top], spans[top] = work / chance, chance
+        if len(index):
+            index[k] = slopes[top]
+            if width > 0 and mass[k] > 0:  # stopping at once may be better still: one over the hazard rate
+                index[k] = min(index[k], survival * width / (mass[k] - _tilt(mass[k], moment[k], width)))
+    return top
 
 
 @compiled
-def _split(edges: Floats, mass: Floats, moment: Floats, ages: Floats) -> tuple[Floats, Floats, Floats, Ints]:
-    room = len(mass) + len(ages)
-    new_edges, new_mass, new_moment = np.empty(room + 1), np.empty(room), np.empty(room)
-    first = np.empty(len(ages), np.int64)
+def _split(
+    edges: Floats,
+    mass: Floats,
+    moment: Floats,
+    ages: Floats,
+    new_edges: Floats,
+    new_mass: Floats,
+    new_moment: Floats,
+    first: Ints,
+) -> int:
     count = asked = 0
     for k in range(len(mass)):
         left, right = edges[k], edges[k + 1]
@@ -152,7 +165,7 @@ def _split(edges: Floats, mass: Floats, moment: Floats, ages: Floats) -> tuple[F
         count += 1
     new_edges[count] = edges[-1]
     first[asked:] = count
-    return new_edges[: count + 1], new_mass[:count], new_moment[:count], first
+    return count
 
 
 @compiled

@@ -26,18 +26,23 @@ class AccuracyWarning(UserWarning):
 def warn(message: str) -> None:
     """Raise an AccuracyWarning on the line of the user's code that led here."""
     frame, depth = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__package__", None) == __package__:
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, AccuracyWarning, stacklevel=depth)
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, **options: Any) -> _Function:
     """Compile on first use and cache on disk.
 
     The cache notices changes to the function's own file only, so a compiled function must not call one
-    in another file.
+    in another file. Large arrays are better made by the caller: numpy asks for huge pages, numba does not.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a part of a hot loop. It counts no references, so it must not make an array."""
+    return compiled(function, forceinline=True, _nrt=False)
 
 
 def as_number(value: object, what: str) -> float:

@@ -41,6 +41,12 @@ class Density:
     `log_total` is the log of its integral before normalising. `error` is as for a size.
     """
 
+    #: For each panel: its probability, two moments about its left edge, and its density's coefficients.
+    _mass: Floats
+    _moment: Floats
+    _square: Floats
+    _powers: Floats
+
     def __init__(
         self,
         logpdf: Callable[[Floats], Floats],

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._common import Floats, Ints, compiled
+from ._common import Floats, Ints, compiled, inlined
 from ._ranks import PEAK, RANK, SLOPE, START, STOP, TIE
 
 #: How ranks come about: from the table; from the table, but jobs of no size wait too; the table's rank plus
@@ -58,7 +58,7 @@ def run(
     heap_rank, heap_order = np.empty(count + 1), np.empty(count + 1, np.int64)  # the jobs that wait
     active, rate = np.empty(count, np.int64), np.empty(count)  # the jobs in service, by rank
     order = np.empty(count, np.int64)  # each job's tie-breaker
-    waiting = serving = logged = 0
+    waiting, serving, logged = present, 0, 0
     clock, coming = 0.0, present
 
     def place(j: int, k: int, at: float) -> None:
@@ -67,7 +67,7 @@ def run(
         rank[j] = table[k, RANK] + table[k, SLOPE] * (at - table[k, START])
         if mode == SRPT:
             rank[j] += duration[visit[j]]
-        order[j] = j + _RISING * (table[k, SLOPE] > 0)
+        order[j] = _order(j, table[k, SLOPE])
 
     def begin(j: int, v: int) -> bool:
         """Start job j on its first visit from v on that takes time. False if there is none."""
@@ -78,11 +78,10 @@ def run(
             completion[j] = clock
         else:
             place(j, first[stage[v]], 0.0)
-        return v < end[j]
+        return bool(v < end[j])
 
     for j in range(present):
-        order[j] = j + _RISING * (table[segment[j], SLOPE] > 0)
-        waiting = _push(heap_rank, heap_order, waiting, rank[j], order[j])
+        _push(heap_rank, heap_order, j, rank[j], _order(j, table[segment[j], SLOPE]))
 
     while True:
         while coming < count and arrival[coming] <= clock:
@@ -90,7 +89,8 @@ def run(
                 if mode == PS:
                     rank[coming] = rank[active[0]] if serving else heap_rank[0] if waiting else 0.0
                 if serving or waiting:
-                    waiting = _push(heap_rank, heap_order, waiting, rank[coming], order[coming])
+                    _push(heap_rank, heap_order, waiting, rank[coming], order[coming])
+                    waiting += 1
                 else:
                     active[0], serving = coming, 1
             coming += 1
@@ -118,9 +118,9 @@ def run(
                 shares = order[j] >= _RISING and _tied(heap_rank[0], rank[j])
                 if not (shares or _before(heap_rank[0], heap_order[0], rank[j], order[j])):
                     break
-            active[serving] = heap_order[0] % _RISING
-            serving += 1
-            waiting = _pop(heap_rank, heap_order, waiting)
+            j = active[serving] = heap_order[0] & (_RISING - 1)
+            order[j], serving, waiting = heap_order[0], serving + 1, waiting - 1
+            _replace_top(heap_rank, heap_order, waiting, heap_rank[waiting], heap_order[waiting])
         # Jobs before `alone` have a server each. Those from there on share the rest, and all others wait.
         alone = serving
         if serving > servers:
@@ -133,48 +133,34 @@ def run(
                     break
                 alone -= 1
             for n in range(kept, serving):
-                waiting = _push(heap_rank, heap_order, waiting, rank[active[n]], order[active[n]])
+                _push(heap_rank, heap_order, waiting, rank[active[n]], order[active[n]])
+                waiting += 1
             serving = kept
         rival = heap_rank[0] if waiting else np.inf
 
-        if serving == 1 and not len(log):
-            # One job in service: pass over every segment in which its rank stays below its rival's.
-            j = active[0]
-            was, k, size = age[j], segment[j], duration[visit[j]]
-            ends = size - was <= until - clock + _SAME * size + 1e-15 * clock
-            goal = size * (1 - _SAME) if ends else was + (until - clock)
-            beaten, meets = np.inf, False
-            while waiting:
-                if k > segment[j] and table[k, RANK] >= rival - TIE * abs(rival):
-                    beaten = table[k, START]
-                    break
-                if table[k, SLOPE] > 0 and table[k, PEAK] > rival:
-                    beaten, meets = (
-                        max(was, table[k, START] + (rival - table[k, RANK]) / table[k, SLOPE]),
-                        True,
-                    )
-                    break
-                if table[k, STOP] >= goal:
-                    break
-                k = higher[k] if table[k, PEAK] < rival - TIE * abs(rival) else k + 1
-            if beaten < goal:
-                clock = min(until, clock + (beaten - was))
-                place(j, k, beaten)
-                if meets:
-                    rank[j] = rival
-            elif ends:
-                clock = min(until, clock + (size - was))
-                serving = int(begin(j, visit[j] + 1))
-            else:
-                clock, k, last = until, segment[j], first[stage[visit[j]] + 1] - 1
-                while table[k, STOP] <= goal:
-                    middle = (k + last + 1) // 2
-                    k, last = (middle, last) if table[middle, START] <= goal else (k, middle - 1)
-                place(j, k, goal)
+        if serving == servers == 1 and mode != PS and not len(log):
+            j, waiting, coming, clock = _serve_alone(
+                jobs,
+                first,
+                table,
+                higher,
+                heap_rank,
+                heap_order,
+                mode,
+                drain,
+                active[0],
+                waiting,
+                coming,
+                clock,
+            )
+            if j >= 0:
+                order[j] = _order(j, table[segment[j], SLOPE])
+            active[0], serving = j, int(j >= 0)
             continue
 
         # Sharing ranks climb at one speed, except that no job can use more than one server.
-        rate[:alone] = 1.0
+        for n in range(alone):
+            rate[n] = 1.0
         speed = 0.0
         while alone < serving:
             spare, weight = float(servers - alone), 0.0
@@ -211,9 +197,8 @@ def run(
             rank[j] = met if j == meeting else was + rate[n] * step * table[k, SLOPE]
             if len(log) and step > 0:
                 if logged < len(log):
-                    for column, value in enumerate(
-                        (j + 0.0, visit[j] + 0.0, k + 0.0, began, clock, rate[n], was, rank[j])
-                    ):
+                    entry = j + 0.0, visit[j] + 0.0, k + 0.0, began, clock, rate[n], was, rank[j]
+                    for column, value in enumerate(entry):
                         log[logged, column] = value
                 logged += 1
             if age[j] >= size * (1 - _SAME) - 1e-15 * clock:
@@ -226,39 +211,144 @@ def run(
         serving = kept
 
 
-@compiled
+@inlined
+def _serve_alone(
+    jobs: Jobs,
+    first: Ints,
+    table: Floats,
+    higher: Ints,
+    heap_rank: Floats,
+    heap_order: Ints,
+    mode: int,
+    drain: bool,
+    j: int,
+    waiting: int,
+    coming: int,
+    clock: float,
+) -> tuple[int, int, int, float]:
+    """The common case, twice as fast: one server and one job on it, whose state stays in registers.
+
+    It goes on until a rank climbs to a waiting one. Returns the last four arguments, with j = -1 if idle.
+    """
+    arrival, visit, end, stage, duration, age, rank, segment, completion = jobs
+    v, k, at, now = visit[j], segment[j], age[j], rank[j]
+    while coming < len(arrival) or (drain and j >= 0):
+        until = arrival[coming] if coming < len(arrival) else np.inf
+        if j >= 0:
+            size = duration[v]
+            ends = size - at <= until - clock + _SAME * size + 1e-15 * clock
+            goal = size * (1 - _SAME) if ends else at + (until - clock)
+            if table[k, SLOPE] > 0 or table[k, STOP] <= goal:
+                rival = heap_rank[0] if waiting else np.inf
+                k, reached, now = _climb(table, higher, k, at, goal, rival)
+                if reached < goal:
+                    clock, at = min(until, clock + (reached - at)), reached
+                    break
+            if ends:
+                clock, v, at = min(until, clock + (size - at)), v + 1, 0.0
+                while v < end[j] and duration[v] == 0:
+                    v += 1
+                if v < end[j]:
+                    k = first[stage[v]]
+                    now, order = table[k, RANK], _order(j, table[k, SLOPE])
+                    if not (waiting and _before(heap_rank[0], heap_order[0], now, order)):
+                        continue
+                    visit[j], segment[j], age[j], rank[j] = v, k, at, now
+                else:
+                    completion[j], j = clock, -1
+                    if not waiting:
+                        continue
+                    waiting -= 1
+                    now, order = heap_rank[waiting], heap_order[waiting]
+                j = heap_order[0] & (_RISING - 1)
+                _replace_top(heap_rank, heap_order, waiting, now, order)
+                v, k, at, now = visit[j], segment[j], age[j], rank[j]
+                continue
+            if table[k, STOP] <= goal:
+                last = first[stage[v] + 1] - 1
+                while table[k, STOP] <= goal:
+                    middle = (k + last + 1) // 2
+                    k, last = (middle, last) if table[middle, START] <= goal else (k, middle - 1)
+            at, now = goal, table[k, RANK] + table[k, SLOPE] * (goal - table[k, START])
+            now += (mode == SRPT) * size
+
+        clock, new, coming = until, coming, coming + 1
+        its_v = visit[new]
+        while its_v < end[new] and duration[its_v] == 0 and mode != FCFS:
+            its_v += 1
+        if its_v == end[new]:
+            completion[new] = clock
+            continue
+        its_k, its_age = first[stage[its_v]], 0.0
+        its_rank = table[its_k, RANK] + (mode == SRPT) * duration[its_v]
+        if j < 0 or _before(its_rank, _order(new, table[its_k, SLOPE]), now, _order(j, table[k, SLOPE])):
+            displaced = j, v, k, at, now
+            j, v, k, at, now = new, its_v, its_k, its_age, its_rank
+            new, its_v, its_k, its_age, its_rank = displaced
+        if new >= 0:
+            visit[new], segment[new], age[new], rank[new] = its_v, its_k, its_age, its_rank
+            _push(heap_rank, heap_order, waiting, its_rank, _order(new, table[its_k, SLOPE]))
+            waiting += 1
+    if j >= 0:
+        visit[j], segment[j], age[j], rank[j] = v, k, at, now
+    return j, waiting, coming, clock
+
+
+@inlined
+def _climb(
+    table: Floats, higher: Ints, start: int, age: float, goal: float, rival: float
+) -> tuple[int, float, float]:
+    """The segment, age and rank at which a job's rank reaches its rival's. The age is `goal` if it does not."""
+    k, near = start, rival - TIE * abs(rival)
+    while rival < np.inf and table[k, START] < goal:
+        if k > start and table[k, RANK] >= near:
+            return k, table[k, START], table[k, RANK]
+        if table[k, SLOPE] > 0 and table[k, PEAK] > rival:
+            meets = max(age, table[k, START] + (rival - table[k, RANK]) / table[k, SLOPE])
+            if meets < goal:
+                return k, meets, rival
+            break
+        if table[k, STOP] >= goal:
+            break
+        k = higher[k] if table[k, PEAK] < near else k + 1
+    return start, goal, 0.0
+
+
+@inlined
+def _order(job: int, slope: float) -> int:
+    """The tie-breaker."""
+    return job + _RISING * (slope > 0)
+
+
+@inlined
 def _tied(a: float, b: float) -> bool:
     return abs(a - b) <= TIE * abs(b)
 
 
-@compiled
+@inlined
 def _before(rank: float, order: int, other_rank: float, other_order: int) -> bool:
-    return order < other_order if _tied(rank, other_rank) else rank < other_rank
+    margin = TIE * abs(other_rank)
+    return (rank < other_rank - margin) | ((rank <= other_rank + margin) & (order < other_order))
 
 
-@compiled
-def _push(ranks: Floats, orders: Ints, size: int, rank: float, order: int) -> int:
-    """Add to a binary heap, and return its new size."""
+@inlined
+def _push(ranks: Floats, orders: Ints, size: int, rank: float, order: int) -> None:
+    """Add to a binary heap of `size` entries."""
     n = size
     while n and _before(rank, order, ranks[(n - 1) >> 1], orders[(n - 1) >> 1]):
         ranks[n], orders[n] = ranks[(n - 1) >> 1], orders[(n - 1) >> 1]
         n = (n - 1) >> 1
     ranks[n], orders[n] = rank, order
-    return size + 1
 
 
-@compiled
-def _pop(ranks: Floats, orders: Ints, size: int) -> int:
-    """Remove the top of a binary heap, and return its new size."""
-    size -= 1
-    rank, order, n, child = ranks[size], orders[size], 0, 1
+@inlined
+def _replace_top(ranks: Floats, orders: Ints, size: int, rank: float, order: int) -> None:
+    n, child = 0, 1
     while child < size:
-        child += _before(ranks[child + 1], orders[child + 1], ranks[child], orders[child]) & (
-            child + 1 < size
-        )
+        right = _before(ranks[child + 1], orders[child + 1], ranks[child], orders[child])
+        child += right & (child + 1 < size)
         if not _before(ranks[child], orders[child], rank, order):
             break
         ranks[n], orders[n] = ranks[child], orders[child]
         n, child = child, 2 * child + 1
     ranks[n], orders[n] = rank, order
-    return size

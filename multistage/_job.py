@@ -69,16 +69,14 @@ class Job:
         if not sizes:
             raise ValueError("sizes is empty: a job needs at least one stage")
         names = [_checked_name(name) for name in sizes]
-        numbers: dict[object, int] = {DONE: END} | {name: i for i, name in enumerate(names)}  # type: ignore[assignment]
-        for what, name in [("start", start)] * (start is not None) + [
-            ("transitions", n) for n in transitions
-        ]:
+        numbers: dict[object, int] = {DONE: END} | {name: i for i, name in enumerate(names)}
+        start = names[0] if start is None else start
+        for name in (start, *transitions):
             if name not in sizes:
+                what = "start" if name is start else "transitions"
                 raise ValueError(f"{what} names the unknown stage {name!r}: the stages are {listing(names)}")
         rows = [_row(name, transitions[name], numbers) if name in transitions else ENDS for name in names]
-        graph = Graph(
-            names, [as_size(sizes[n], n) for n in names], rows, 0 if start is None else numbers[start]
-        )
+        graph = Graph(names, [as_size(sizes[name], name) for name in names], rows, numbers[start])
         graph.refuse_traps()
         self._recipe = self._flat = graph
 

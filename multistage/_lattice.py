@@ -92,11 +92,9 @@ def _rung(
         for k, row in enumerate(exits):
             tails[k] += chances[k] * sum(chance * ahead[j] for j, chance in row)
         if matrix.any():
-            block = max(1, 2**20 // matrix.size)
+            block = min(max(2**24 // matrix.size, 128), 4096)
             for start in range(0, len(one_less), block):
-                part = slice(start, start + block)
-                system = np.eye(len(group)) - chances[:, part].T[:, :, None] * matrix
-                tails[:, part] = np.linalg.solve(system, tails[:, part].T[:, :, None])[:, :, 0].T
+                _close_loop(matrix, chances[:, start : start + block], tails[:, start : start + block])
         ahead.update(zip(group, tails, strict=True))
         for i in group:
             if i in sources:
@@ -108,3 +106,30 @@ def _rung(
                 del ahead[j]
     damped = fft.irfft(np.asarray(total), length)
     return damped[:points] / damping, 1e-15 * math.sqrt(np.mean(damped**2)) / damping[-1]
+
+
+def _close_loop(matrix: Floats, chances: NDArray[Any], tails: NDArray[Any]) -> None:
+    """Solve t = tails + chances * (matrix @ t) in place, at every frequency at once.
+
+    Stages are eliminated one by one, those with the fewest transitions first, to keep the system sparse.
+    """
+    rows = {i: {j: chances[i] * p for j, p in enumerate(row) if p} for i, row in enumerate(matrix.tolist())}
+    users = [set(np.flatnonzero(column).tolist()) for column in matrix.T]
+    eliminated = []
+    while rows:
+        k = min(rows, key=lambda i: len(rows[i]) * len(users[i]))
+        row = rows.pop(k)
+        if k in row:
+            laps = 1 / (1 - row.pop(k))
+            row, tails[k] = {j: weight * laps for j, weight in row.items()}, tails[k] * laps
+        for i in users[k] & rows.keys():
+            through = rows[i].pop(k)
+            tails[i] += through * tails[k]
+            for j, weight in row.items():
+                rows[i][j] = rows[i].get(j, 0) + through * weight
+        for j in row:
+            users[j] = (users[j] | users[k]) - {k}
+        eliminated.append((k, row))
+    for k, row in reversed(eliminated):
+        for j, weight in row.items():
+            tails[k] += weight * tails[j]

@@ -15,7 +15,7 @@ from ._common import Floats, as_cell, as_number, write_whole
 from ._graph import Graph
 from ._index import downstream
 from ._job import Job, graph_of
-from ._ranks import RANK, SLOPE, START, STOP, TIE, join, landmarks, line, tabulate
+from ._ranks import RANK, SLOPE, START, STOP, TIE, join, landmarks, line, run_on, tabulate
 
 
 class Choice(NamedTuple):
@@ -39,7 +39,8 @@ class Policy:
     """The Gittins policy for one type of job, tabulated once so that each question is quick.
 
     The priority is the SJP index, and the lowest is served first. A job that outlives its model still has a
-    priority: its age plus the mean work after its stage, or plus the mean size if the stage is unknown.
+    priority. Past a stage's largest size, it goes on from its last value and rises by 1 for each unit of
+    service. In an unknown stage, it is the mean size plus the age.
 
     Parameters
     ----------
@@ -158,7 +159,7 @@ def _index_table(graph: Graph, stage: int, tolerance: float) -> Floats:
             return np.ldexp(np.round(fraction * 2**26) / 2**26, exponent)  # type: ignore[no-any-return]
 
         floor = 1e-3 * (size.mean + graph.work_after[stage])
-        aim = 1e-9 if graph.exact else tolerance
-        segments = tabulate(index, landmarks(cells, size.horizon(level)), lambda v: v + floor, tolerance, aim)
-    end = segments[-1, STOP]
-    return np.concatenate((segments, line(end, end + graph.work_after[stage], 1)))
+        aim = 1e-9 if graph.exact else math.inf
+        knots = landmarks(cells, size.horizon(level))
+        segments = tabulate(index, knots, lambda v: v + floor, tolerance, aim, few=3000 // len(graph) + 20)
+    return run_on(segments, slope=1)

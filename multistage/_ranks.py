@@ -16,7 +16,7 @@ from ._common import Floats, Ints, compiled, warn
 START, STOP, RANK, SLOPE, PEAK = range(5)
 #: Ranks closer than this fraction are equal.
 TIE = 1e-11
-_MOST_SEGMENTS = 50_000  # for a stage, beyond those that its atoms need
+_MOST_SEGMENTS = 1_000_000  # for a stage, beyond those that its atoms need
 _PROBES = np.array([0.0, 0.22, 0.5, 0.81, 1.0])
 
 
@@ -32,6 +32,13 @@ class Ranks(NamedTuple):
 def line(start: float, rank: float, slope: float) -> Floats:
     """The segment that a stage ends in."""
     return np.array([[start, math.inf, rank, slope, math.inf if slope > 0 else rank]])
+
+
+def run_on(segments: Floats, slope: float) -> Floats:
+    """End a stage with a segment that goes on from the last rank."""
+    start, stop, rank, last_slope, _ = segments[-1]
+    reached = rank + last_slope * (stop - start)
+    return np.concatenate((segments, line(stop, reached * (abs(reached) > 1e-12 * abs(rank)), slope)))
 
 
 def join(stages: Sequence[Floats]) -> Ranks:
@@ -54,15 +61,16 @@ def tabulate(
     knots: Floats,
     scale: Callable[[Floats], Floats],
     tolerance: float,
-    aim: float,
+    aim: float = math.inf,
+    few: int = 0,
 ) -> Floats:
     """Segments between the knots that follow `rank` to within `tolerance * scale(rank)`.
 
-    Segments are halved until they fit, and then merged where they can be. While they are few, the error
-    is held to the smaller `aim`.
+    Segments are halved until they fit, and then merged where they can be. While only `few` are being
+    halved, the error is held to the smaller `aim`.
     """
     left, right, done = knots[:-1], knots[1:], []
-    room, narrowest = _MOST_SEGMENTS, 1e-9 * knots[len(knots) // 2]
+    room, narrowest, aim = _MOST_SEGMENTS, 1e-9 * knots[len(knots) // 2], min(aim, tolerance)
     while len(left):
         ages = np.minimum(left[:, None] + (right - left)[:, None] * _PROBES, np.nextafter(right, 0)[:, None])
         values = rank(ages.ravel()).reshape(ages.shape)
@@ -70,11 +78,11 @@ def tabulate(
         misfit = np.max(np.abs(values - straight) / scale(values), axis=1)
         jump = right - left <= 1e-15 * np.maximum(right, narrowest)
         values[jump, -1], misfit[jump] = values[jump, 0], 0
-        while np.count_nonzero(misfit > aim / 3) > room / 16 and aim < tolerance:
+        while np.count_nonzero(misfit > aim / 3) > few and aim < tolerance:
             aim = min(10 * aim, tolerance)
         halve = misfit > aim / 3
-        room -= np.count_nonzero(halve)
-        if room < -20 * _MOST_SEGMENTS:
+        room -= int(halve.sum())
+        if room < 0:
             warn(f"the priority is too irregular for a table: its relative error is up to {misfit.max():.0e}")
             halve[:] = False
         done.append(np.column_stack((left, right, values[:, 0], values[:, -1]))[~halve])

@@ -14,7 +14,7 @@ from ._graph import listing
 from ._job import Job, graph_of
 from ._paths import Paths
 from ._policy import Policy
-from ._ranks import RANK, SLOPE, START, STOP, Ranks, join, line, tabulate
+from ._ranks import SLOPE, Ranks, join, line, run_on, tabulate
 
 AnyPolicy: TypeAlias = str | Policy | Sequence[str] | Callable[[str, float], float]
 #: The classic policies see one stage, the total. Each has a mode and a slope of rank against age.
@@ -100,7 +100,5 @@ def _function_table(function: Callable[[str, float], float], stage: str, knots: 
     values = rank(knots[:-1])
     moved = np.abs(values - values[0])
     floor = 1e-3 * np.median(moved[moved > 0] if moved.any() else 0.0) + 1e-9 * abs(values[0]) + 1e-300
-    segments = tabulate(rank, knots, lambda v: np.abs(v - values[0]) + floor, 1e-4, 1e-4)
-    last = segments[-1]
-    onward = line(last[STOP], last[RANK] + last[SLOPE] * (last[STOP] - last[START]), last[SLOPE])
-    return np.concatenate((segments, onward))
+    segments = tabulate(rank, knots, lambda v: np.abs(v - values[0]) + floor, 1e-4)
+    return run_on(segments, segments[-1, SLOPE])

@@ -215,7 +215,9 @@ class Discrete(ScipySize):
         steps = np.minimum(ages - self._shift, self._power_from)
         below = np.floor(steps)
         here, there = self._unshifted.logpmf(below), self._unshifted.logpmf(below + 1)
-        logs = np.where(np.isfinite(there), here + (steps - below) * (there - here), here) - self._peak
+        logs: Floats = (
+            np.where(np.isfinite(there), here + (steps - below) * (there - here), here) - self._peak
+        )
         if self._power_from < math.inf:
             logs -= self._power * np.log((ages - self._shift) / steps)
         return logs
@@ -225,7 +227,7 @@ class Discrete(ScipySize):
 
     def cells(self, level: int, even: bool = False) -> Cells:
         if self._tail is None:
-            return Cells(*atom_cells(self._values, self._chances))
+            return atom_cells(self._values, self._chances)
         edges, mass, moment = self._tail.cells(level, even)
         tail = Cells(edges, mass * self._tail_chance, moment * self._tail_chance)
         return tail.with_atoms(self._values, self._chances)

@@ -20,7 +20,7 @@ from ._rules import AnyPolicy, Rule, as_rule
 from ._tally import Run, Tally, summarise
 
 _BATCHES = 30
-_BLOCK = 2**14  # jobs drawn at a time: few enough to stay in the processor's cache
+_BLOCK, _MOST_VISITS = 2**16, 2**20  # how many jobs, and how many of their visits, are drawn at a time
 
 
 class _Classes(NamedTuple):
@@ -51,6 +51,12 @@ class _Plan(NamedTuple):
     classes: _Classes
     keep: bool
 
+    @property
+    def memory(self) -> float:
+        """About how many jobs it takes the queue to forget its state."""
+        load = self.rate * self.graph.mean / self.servers
+        return self.graph.second_moment / self.graph.mean**2 * (1 / (1 - load) ** 2 + self.servers - 1)
+
 
 def simulate(
     job: Job,
@@ -80,7 +86,7 @@ def simulate(
         A name in ``ms.POLICIES``; an `ms.Policy`; a list of stage names, the most urgent first; or a
         function of (stage, age) whose lowest value is served first.
     jobs
-        How many jobs each replication measures. A tenth as many again are served first, to warm up.
+        How many jobs each replication measures. Up to a tenth as many again are served first, to warm up.
     seed
         One seed gives one result, and the same jobs under every policy.
     servers
@@ -169,8 +175,9 @@ def _replicate(plan: _Plan, seed: np.random.SeedSequence, advance: Callable[[int
     """One run. Arrivals go on until every measured job has left, so that the last ones are not favoured."""
     graph, rule, rng = plan.graph, plan.rule, np.random.default_rng(seed)
     tally = Tally(plan.jobs, plan.batches, len(plan.classes.labels), graph.mean, plan.keep)
-    block = max(64, min(_BLOCK, plan.jobs // 2, int(64 * _BLOCK / sum(graph.visits))))
-    drawn, measured, no_log = -(plan.jobs // 10), 0, np.empty((0, 8))
+    block = max(64, min(_BLOCK, plan.jobs // 6, int(_MOST_VISITS / sum(graph.visits))))
+    drawn, measured, no_log = -int(min(plan.jobs / 10, 1000 * plan.memory)), 0, np.empty((0, 8))
+    np.empty(2**21)  # once glibc has freed this, it reuses the blocks' memory rather than mapping it anew
     present, numbers, classes = None, np.empty(0, np.int64), np.empty(0, np.int64)
     while measured < plan.jobs:
         arrivals = np.cumsum(rng.exponential(1 / plan.rate, block))
@@ -196,7 +203,7 @@ def _select(jobs: _engine.Jobs, which: Ints, now: float) -> _engine.Jobs:
     counts = jobs.end[which] - jobs.visit[which]
     end = np.cumsum(counts)
     visits = np.repeat(jobs.end[which] - end, counts) + np.arange(counts.sum())
-    state = (array[which] for array in jobs[5:])
+    state: list[Any] = [array[which] for array in jobs[5:]]
     return _engine.Jobs(
         jobs.arrival[which] - now, end - counts, end, jobs.stage[visits], jobs.duration[visits], *state
     )
@@ -213,9 +220,7 @@ def _warn_if_untrustworthy(plan: _Plan, load: float, tallies: list[Tally]) -> No
     if power < 4 + 1e-6:
         warn(f"sizes have a heavy tail (exponent {power:.3g}, at most 4): do not trust the interval")
         return
-    # The queue forgets its state after about this many jobs. A batch must last many times as long.
-    memory = graph.second_moment / graph.mean**2 * (1 / (1 - load) ** 2 + plan.servers - 1)
-    needed = max(20 * memory * plan.batches, 100 * memory, 1000 / len(tallies))
+    needed = max(20 * plan.memory * max(plan.batches, 5), 1000 / len(tallies))
     squares, drawn = np.sum([tally.squares for tally in tallies], axis=0)
     if plan.jobs < needed:
         warn(f"{plan.jobs:,} jobs are too few to trust at load {load:g}: use at least {math.ceil(needed):,}")

@@ -70,7 +70,7 @@ class Finite(Size):
         self.upper = float(values[-1])
 
     def cells(self, level: int, even: bool = False) -> Cells:
-        return Cells(*atom_cells(self._values, self._probabilities))
+        return atom_cells(self._values, self._probabilities)
 
     def after(self, age: float) -> Size:
         later = self._values > age

@@ -119,12 +119,19 @@ def compose_chain(hulls: Sequence[tuple[Floats, Floats]]) -> SJPFunction:
     return SJPFunction(*solve(0, len(hulls))) if hulls else IDENTITY
 
 
-@compiled
 def _compose(
     outer: Floats, outer_weights: Floats, inner: Floats, inner_weights: Floats
 ) -> tuple[Floats, Floats]:
-    """Merge the two lists of breakpoints. By the chain rule, the slopes multiply."""
     at, weights = np.empty(len(outer) + len(inner)), np.empty(len(outer) + len(inner))
+    count = _merge(outer, outer_weights, inner, inner_weights, at, weights)
+    return at[:count], weights[:count]
+
+
+@compiled
+def _merge(
+    outer: Floats, outer_weights: Floats, inner: Floats, inner_weights: Floats, at: Floats, weights: Floats
+) -> int:
+    """Merge two lists of breakpoints into a third, and count it. By the chain rule, the slopes multiply."""
     count = passed = 0
     value = inner_slope = outer_slope = 0.0
     for k in range(len(inner)):
@@ -147,4 +154,4 @@ def _compose(
             outer_slope += outer_weights[passed]
             passed += 1
         value = next_value
-    return at[:count], weights[:count]
+    return count

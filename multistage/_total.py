@@ -67,7 +67,7 @@ def _list_atoms(graph: Graph, least: float) -> tuple[_Atoms, dict[int, Cells]] |
                 for j, chance in graph.rows[i]:
                     waiting[j].append((sums[0], sums[1] * chance))
     values, chances = _pool(waiting[END])
-    rest = {i: Cells(*atom_cells(*_pool(parts))) for i, parts in left.items()}
+    rest = {i: atom_cells(*_pool(parts)) for i, parts in left.items()}
     return (values[chances > 0], chances[chances > 0]), rest
 
 
@@ -101,7 +101,7 @@ class Total(Size):
             self.mean = float(chances @ values)
             # The table may stop before the second moment has converged, so add what it lacks.
             everything, odds = whole.points()
-            lacking = graph.second_moment - odds @ everything**2
+            lacking = graph.second_moment - float(odds @ everything**2)
             lacking = lacking if lacking > 1e-5 * graph.second_moment or lacking == np.inf else 0.0
             self.second_moment = float(chances @ values**2 + lacking / odds[everything > age].sum())
 
@@ -115,7 +115,7 @@ class Total(Size):
             values, chances = self._atoms
             reach = values[np.count_nonzero(tail_sums(chances) > 1e-15)] if len(values) else 0.0
             if self.exact:
-                cells = Cells(*atom_cells(values, chances))
+                cells = atom_cells(values, chances)
             else:
                 (edges, mass, moment), clear = spread_total(self._graph, self._rest, level)
                 edges = np.append(edges, values.max(initial=edges[-1]))

@@ -8,37 +8,51 @@ cost for the lone stage at reward u_i(r). That second part comes from one sweep 
 
 import numpy as np
 
-from ._common import Floats, compiled
+from ._common import Floats, compiled, inlined
 from ._index import downstream
 from ._job import Job
 
 
 def work_cost(job: Job, rewards: Floats, level: int) -> Floats:
-    """H at each reward."""
-    graph, order = job._graph, np.argsort(rewards, kind="stable")
-    rising, total = rewards[order], np.zeros(len(rewards))
+    """H at sorted rewards."""
+    graph, total = job._graph, np.zeros(len(rewards))
     level = 0 if graph.exact else level
     for visits, size, after in zip(graph.visits, graph.sizes, downstream(graph, level), strict=True):
         if visits > 0 and size.mean > 0:
-            profits, costs = after._evaluate(rising)
+            profits, costs = after._evaluate(rewards)
             total += visits * (size.mean * costs + _lone_stage(*size.cells(level), profits))
-    total[order] = total.copy()
     return total
 
 
-@compiled
 def _lone_stage(edges: Floats, mass: Floats, moment: Floats, rewards: Floats) -> Floats:
-    """H for one stage, at sorted rewards.
+    """H for one stage, at sorted rewards."""
+    result = np.empty(len(rewards))
+    _sweep(
+        edges, mass, moment, rewards, np.zeros((3, len(mass) + 1)), np.zeros((3, len(rewards) + 1)), result
+    )
+    return result
 
-    Seen from age x, P(X > x) (r - V_x(r)) is the sum of span * min(slope, r) over the hull. We sweep x down
-    as for the index. Each edge of the hull but the first stays put, and so adds (span * time on the stack) at
-    its slope. The first edge turns: across a gap in the support its slope rises evenly, and its share is
-    spread evenly. Shares are binned between the rewards, with their first moments.
+
+@compiled
+def _sweep(
+    edges: Floats,
+    mass: Floats,
+    moment: Floats,
+    rewards: Floats,
+    stack: Floats,
+    binned: Floats,
+    result: Floats,
+) -> None:
+    """Seen from age x, P(X > x) (r - V_x(r)) is the sum of span * min(slope, r) over the hull.
+
+    We sweep x down as for the index. Each edge of the hull but the first stays put, and so adds (span * time
+    on the stack) at its slope. The first edge turns: across a gap in the support its slope rises evenly, and
+    its share is spread evenly. Shares are binned between the rewards, with their first moments.
     """
     count, bins = len(mass), len(rewards)
-    slopes, spans, stays = np.empty(count + 1), np.empty(count + 1), np.zeros(count + 1)
-    share, first_moment, density = np.zeros(bins + 1), np.zeros(bins + 1), np.zeros(bins + 1)
-    top = low_bin = high_bin = 0
+    slopes, spans, stays = stack[0], stack[1], stack[2]
+    share, first_moment, density = binned[0], binned[1], binned[2]
+    top, low_bin, high_bin = 0, bins, bins
     survival = 0.0
     for k in range(count - 1, -1, -1):
         gain, cost = mass[k], survival * (edges[k + 1] - edges[k]) + moment[k]
@@ -84,32 +98,26 @@ def _lone_stage(edges: Floats, mass: Floats, moment: Floats, rewards: Floats) ->
         _add(share, first_moment, high_bin, spans[edge] * stays[edge], slopes[edge])
         stays[edge - 1] += stays[edge]
 
-    result, above, below, height = np.empty(bins), share[bins], 0.0, 0.0
+    above, below, height = share[bins], 0.0, 0.0
     for j in range(bins - 1, -1, -1):
         result[j] = rewards[j] * above
         height += density[j]
         if j:
-            _add(
-                share,
-                first_moment,
-                j,
-                height * (rewards[j] - rewards[j - 1]),
-                (rewards[j] + rewards[j - 1]) / 2,
-            )
+            low, high = rewards[j - 1], rewards[j]
+            _add(share, first_moment, j, height * (high - low), (low + high) / 2)
         above += share[j]
     for j in range(bins):
         below += first_moment[j]
         result[j] += below
-    return result
 
 
-@compiled
+@inlined
 def _add(share: Floats, first_moment: Floats, where: int, amount: float, at: float) -> None:
     share[where] += amount
     first_moment[where] += amount * at
 
 
-@compiled
+@inlined
 def _find(values: Floats, value: float, guess: int) -> int:
     """How many of the sorted values are below `value`. It gallops out from a guess, which is mostly near."""
     low = high = guess

@@ -28,8 +28,8 @@ def test_the_table_follows_the_index(case):
 
 
 def test_whom_to_serve_and_for_how_long():
-    assert R.choose([("hard", 0), ("easy", 1)]) == (1, 11)  # an overrun's priority is its age
-    assert R.choose([("easy", 1), ("easy", 1)]) == (0, 3)
+    assert R.choose([("hard", 0), ("easy", 1)]) == (1, 3 + 12)  # if it overruns by 12
+    assert R.choose([("easy", 1), ("easy", 1)]) == (0, 3 + 3)
     assert R.choose([("hard", 0)]) == (0, math.inf)
     lottery = ms.Policy(ms.stage({1: 0.5, 12: 0.5}, "x"))
     assert lottery.choose([("x", 0), ("x", 0.25)]) == (1, 0.75)
@@ -64,9 +64,16 @@ def test_following_choose_gives_the_replayed_schedule():
 
 
 def test_jobs_that_outlive_the_model():
-    assert R.priority("hard", 30) == 30
-    assert R.priority("diagnose", 2) == pytest.approx(2 + 20 / 3)
+    assert R.priority("hard", 30) == 18
+    assert R.priority("diagnose", 2) == pytest.approx(4 + 1)
     assert R.priority("unheard of", 2) == pytest.approx(2 + 23 / 3)
+
+
+def test_a_model_that_is_a_little_short_costs_little():
+    job = ms.example("R")
+    short = ms.Job({"diagnose": 1, "easy": 4, "hard": 10}, job.transitions)
+    right, wrong = (ms.simulate(job, 0.8, model=m, jobs=50_000, seed=1).mean for m in (job, short))
+    assert right < wrong < 1.05 * right
 
 
 def test_bad_input_is_refused():

@@ -77,9 +77,9 @@ def test_a_priority_order_and_unsorted_arrivals():
 
 
 def test_jobs_that_outlive_the_model():
-    """At age 4 the easy repair's priority becomes 4, and climbs to the waiting job's 5.5 at time 6.5."""
+    """From time 5 the easy repair's priority climbs from 0, and meets the waiting job's 5.5 at time 10.5."""
     assert ms.replay([0, 3], [[("diagnose", 1), ("easy", 20)], EASY], model=R).completions == pytest.approx(
-        [26, 11.5]
+        [26, 15.5]
     )
     assert ms.replay([0, 1], [[("new", 3)], EASY], model=R).completions.tolist() == [8, 6]
 

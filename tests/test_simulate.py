@@ -14,6 +14,7 @@ from cases import REFERENCE, build
 from scipy import stats
 
 import multistage as ms
+from benchmarks.coverage import covered
 
 R, MM1 = ms.example("R"), ms.stage(stats.expon())
 simulate = partial(ms.simulate, progress=False, seed=1)
@@ -48,9 +49,7 @@ def test_a_short_run_warns():
 
 
 def test_the_interval_covers_at_its_stated_rate():
-    exact = ms.mean_response_time(R, 0.8)
-    covered = [misses(simulate(R, 0.8, jobs=30_000, seed=seed), exact) <= 1 for seed in range(200)]
-    assert 0.90 <= np.mean(covered) <= 0.99
+    assert 0.90 <= covered(R, 0.8, "gittins", jobs=30_000) <= 0.99
 
 
 def test_a_mix_of_every_kind_of_size():
@@ -142,7 +141,7 @@ def test_memory_does_not_grow_with_the_run():
         return most
 
     simulate(R, 0.8, jobs=100_000)
-    assert peak(2_000_000) < 1.2 * peak(100_000)
+    assert peak(4_000_000) < 1.1 * peak(400_000)
 
 
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c(capsys):

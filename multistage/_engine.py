@@ -298,7 +298,7 @@ def _serve_alone(
 def _climb(
     table: Floats, higher: Ints, start: int, age: float, goal: float, rival: float
 ) -> tuple[int, float, float]:
-    """The segment, age and rank at which a job's rank reaches its rival's. The age is `goal` if it does not."""
+    """The segment, age and rank where a job's rank reaches its rival's. If it does not, the age is `goal`."""
     k, near = start, rival - TIE * abs(rival)
     while rival < np.inf and table[k, START] < goal:
         if k > start and table[k, RANK] >= near:

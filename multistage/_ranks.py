@@ -49,7 +49,7 @@ def join(stages: Sequence[Floats]) -> Ranks:
 def landmarks(cells: Cells, horizon: float) -> Floats:
     """Ages at which to look at a rank: 0, every atom, and quantiles out to where nearly all have ended."""
     survival, ends = cells.survival, cells.edges[1:]
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         steps = np.floor(4 * np.log(np.maximum(np.cumsum(cells.mass), 1e-9) / survival))
     marked = (np.diff(cells.edges) == 0) | (steps != np.append(0, steps[:-1]))
     last = min(ends[np.count_nonzero(survival > 1e-15)], horizon)

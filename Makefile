@@ -26,6 +26,9 @@ RESULTS := $(call figure,1 2 3 4 5 6) $(foreach n,1 2 3,$(call table,$(n))) \
 .PHONY: help figures results store check-figures test lint test-lab lab site lock clean
 .DELETE_ON_ERROR:
 
+# These run a process on each core, and BLAS threads on top of that only get in the way.
+figures store check-figures test: export OPENBLAS_NUM_THREADS := 1
+
 help:
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 

@@ -42,6 +42,8 @@ def build(root: Path, site: Path) -> list[str]:
         if parts.scheme or parts.netloc:
             return url
         target = (source.parent / unquote(parts.path)).resolve() if parts.path else source
+        if target / "README.md" in pages:  # as GitHub shows a folder
+            target /= "README.md"
         anchor = _slug(unquote(parts.fragment))
         if target in pages and (not anchor or pages[target].find(id=anchor)):
             return _relative(place[target], place[source]) + (f"#{anchor}" if anchor else "")

@@ -125,7 +125,7 @@ def _grow(work: str, call: Callable[[ms.Job], float], sizes: Callable[[int], lis
     growth = Growth(work, [], [])
     for points in POINTS:
         build = partial(_chain, sizes(points))
-        growth.seconds.append(timed(call, build, runs=5 if points < 10**6 else 3)[0])
+        growth.seconds.append(timed(call, build)[0])
         growth.memory.append(peak_memory(call, build()))
     return growth
 

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 from multistage._common import write_whole
 from multistage.plots import STYLE
@@ -42,7 +43,7 @@ def plot(growths: list[speed.Growth]) -> None:
     with plt.style.context(STYLE):
         figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4.4), layout="constrained")
         for (work, seconds, memory), marker in zip(growths, "osD^vP", strict=True):
-            left.loglog(speed.POINTS, seconds, marker=marker, label=work)
+            left.loglog(speed.POINTS, np.median(seconds, axis=0), marker=marker, label=work)
             right.loglog(speed.POINTS, [each / 1e6 for each in memory], marker=marker)
         left.set(xlabel="Support points in all", ylabel="Seconds")
         right.set(xlabel="Support points in all", ylabel="Peak memory (MB)")

@@ -68,7 +68,7 @@ def _bounded_pareto(a: float, top: float) -> Family:
 
 
 FAMILIES = {
-    "Exponential": _gamma(1, "falls"),
+    "Exponential": _gamma(1, "constant"),
     "Gamma, shape 0.3": _gamma(0.3, "falls"),
     "Gamma, shape 5": _gamma(5, "rises"),
     "Weibull, shape 0.3": _weibull(0.3, "falls"),

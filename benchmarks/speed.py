@@ -106,10 +106,10 @@ def one_stage(python: str) -> Iterator[Row]:
 
 
 class Growth(NamedTuple):
-    """The cost of some work at each number of POINTS."""
+    """The cost of some work at each number of POINTS. `seconds` has a row for each round."""
 
     work: str
-    seconds: list[float]
+    seconds: Floats
     memory: list[int]
 
 
@@ -121,13 +121,16 @@ def _chain(sizes: list[dict[float, float]]) -> ms.Job:
     return job
 
 
-def _grow(work: str, call: Callable[[ms.Job], float], sizes: Callable[[int], list[Any]]) -> Growth:
-    growth = Growth(work, [], [])
-    for points in POINTS:
-        build = partial(_chain, sizes(points))
-        growth.seconds.append(timed(call, build)[0])
-        growth.memory.append(peak_memory(call, build()))
-    return growth
+def _grow(
+    work: str,
+    call: Callable[[Any], Any],
+    sizes: Callable[[int], list[Any]],
+    prepare: Callable[[list[Any]], Any] = _chain,
+) -> Growth:
+    """The sizes take turns, so that a change in the machine's speed meets all of them."""
+    makers = [partial(prepare, sizes(points)) for points in POINTS]
+    seconds = [[timed(call, fresh, runs=1)[0] for fresh in makers] for _ in range(5)]
+    return Growth(work, np.array(seconds), [peak_memory(call, fresh()) for fresh in makers])
 
 
 def _check_chain(sizes: list[dict[float, float]]) -> None:
@@ -154,20 +157,17 @@ def growths() -> list[Growth]:
             results.append(_grow(work, ms.sjp_index, partial(sizes, falling=falling)))
     mean = partial(ms.mean_response_time, load=0.8)
     results.append(_grow("Mean response time of one stage", mean, lambda n: [size(n, rng, True)]))
-    building = Growth("Building a chain of 10-point stages", [], [])
-    for sizes_given in map(many, POINTS):
-        building.seconds.append(timed(_chain, sizes_given.copy, runs=3)[0])
-        building.memory.append(peak_memory(_chain, sizes_given))
-    return [*results, building]
+    return [*results, _grow("Building a chain of 10-point stages", _chain, many, prepare=list)]
 
 
 def scaling(results: list[Growth]) -> Iterator[Row]:
     for work, seconds, _ in results:
         if work.startswith("Index"):
-            yield within(f"{work}, 10⁶ points", 2, seconds[-1])
+            yield within(f"{work}, 10⁶ points", 2, float(np.median(seconds[:, -1])))
     for work, seconds, memory in results:
-        slower, larger = seconds[-1] / seconds[-2], memory[-1] / memory[-2]
-        measured = f"{slower:.1f}×, {larger:.1f}×"
+        ratios = seconds[:, -1] / seconds[:, -2]
+        slower, larger = float(np.median(ratios)), memory[-1] / memory[-2]
+        measured = f"{slower:.1f}× ({ratios.min():.0f} to {ratios.max():.0f}), {larger:.1f}×"
         yield Row(
             f"{work}: time and memory from 10⁵ to 10⁶ points",
             "15×, 12×",

@@ -48,12 +48,17 @@ def peak_memory(work: Callable[[Any], Any], given: Any) -> int:
     return peak
 
 
-def peer(python: str, *call: Any, runs: int = 3) -> tuple[float, Any]:
-    command, results = [python, str(Path(__file__).with_name("peers.py"))], []
-    for _ in range(runs):
-        output = subprocess.check_output(command, input=json.dumps(call), text=True)
-        results.append(json.loads(output.splitlines()[-1]))
-    return float(np.median([seconds for seconds, _ in results])), results[0][1]
+def peer(python: str, *call: Any) -> tuple[float, Any]:
+    """The peer's own timing of one run, and its answer."""
+    command = [python, str(Path(__file__).with_name("peers.py"))]
+    output = subprocess.check_output(command, input=json.dumps(call), text=True)
+    seconds, answer = json.loads(output.splitlines()[-1])
+    return seconds, answer
+
+
+def in_turns(ours: Callable[[], float], theirs: Callable[[], float]) -> tuple[float, float]:
+    """Time the two in turn, five times over, and return the round that has the median ratio."""
+    return sorted(((ours(), theirs()) for _ in range(5)), key=lambda pair: pair[0] / pair[1])[2]
 
 
 def agree(ours: Any, theirs: Any, rtol: float) -> None:
@@ -90,7 +95,7 @@ def one_stage(python: str) -> Iterator[Row]:
     chances = _table(size(4000, np.random.default_rng(0), falling=False))[1].tolist()
     given, ages = dict(enumerate(chances, 1)), np.arange(4000)
     ours, indices = timed(lambda _: ms.gittins_index(ms.stage(given), age=ages), runs=51)
-    theirs, expected = peer(python, "bandit", chances, runs=1)
+    theirs, expected = peer(python, "bandit", chances)
     agree(indices, expected, 5e-3)  # the peer needs a discount, which costs it this much
     work = "Index at every age of a 4,000-point size, built too, against markovianbandit-pkg"
     yield faster(work, 10_000, ours, theirs, f"{duration(ours)} against {duration(theirs)}")
@@ -232,33 +237,36 @@ def analysis() -> Iterator[Row]:
 
 
 def simulation(python: str) -> Iterator[Row]:
-    def per_job(job: ms.Job, load: float, policy: str, jobs: int = 10**7) -> float:
+    queue, jobs = ms.stage(stats.expon()), 10**7
+
+    def per_job(job: ms.Job, load: float, policy: str) -> float:
         run = partial(ms.simulate, load=load, policy=policy, jobs=jobs, seed=1, progress=False)
-        seconds, result = timed(run, lambda: job, runs=3)
+        seconds, result = timed(run, lambda: job, runs=1)
         exact = ms.mean_response_time(job, load, policy=policy)
         agree(result.mean, exact, 2 * (result.interval[1] - result.mean) / exact)
         return seconds / jobs
 
-    def rates(ours: float, theirs: float) -> str:
-        return f"{1e-6 / ours:.3g} against {1e-6 / theirs:.2g} million jobs/s"
+    def other(policy: str, count: int, run: Callable[[int], tuple[float, Any]]) -> float:
+        seconds, mean = run(count)
+        agree(mean, ms.mean_response_time(queue, 0.8, policy=policy), 30 / count**0.5)
+        return seconds / count
 
-    queue = ms.stage(stats.expon())
-    ours = {policy: per_job(queue, 0.8, policy) for policy in ("srpt", "fcfs")}
-    for name, policy, times, call, jobs in (
-        ("line-solver", "srpt", 5, ("line", "srpt"), 4_000_000),
-        ("line-solver", "fcfs", 5, ("line", "fcfs"), 4_000_000),
-        ("SimPy", "fcfs", 100, ("simpy",), 400_000),
+    def bare(count: int) -> tuple[float, Any]:
+        return timed(lambda _: floors.srpt(np.random.default_rng(1), 0.8, count), runs=1)
+
+    for name, policy, times, count, run in (
+        ("line-solver", "srpt", 5, 4_000_000, partial(peer, python, "line", "srpt", 0.8)),
+        ("line-solver", "fcfs", 5, 4_000_000, partial(peer, python, "line", "fcfs", 0.8)),
+        ("SimPy", "fcfs", 100, 400_000, partial(peer, python, "simpy", 0.8)),
+        ("a bare loop", "srpt", 0, jobs, bare),
     ):
-        seconds, mean = peer(python, *call, 0.8, jobs)
-        agree(mean, ms.mean_response_time(queue, 0.8, policy=policy), 60 / jobs**0.5)
-        work, theirs = f"Simulating M/M/1 under {policy.upper()}, against {name}", seconds / jobs
-        yield faster(work, times, ours[policy], theirs, rates(ours[policy], theirs))
-    seconds, mean = timed(lambda _: floors.srpt(np.random.default_rng(1), 0.8, 10**7), runs=3)
-    agree(mean, ms.mean_response_time(queue, 0.8, policy="srpt"), 0.01)
-    measured = f"{ours['srpt'] / seconds * 10**7:.2g}× its time ({rates(ours['srpt'], seconds / 10**7)})"
-    yield Row("Simulating M/M/1 under SRPT, against a bare loop", "–", measured)
+        ours, theirs = in_turns(partial(per_job, queue, 0.8, policy), partial(other, policy, count, run))
+        work = f"Simulating M/M/1 under {policy.upper()}, against {name}"
+        rates = f"{1e-6 / ours:.3g} against {1e-6 / theirs:.2g} million jobs/s"
+        floor = Row(work, "–", f"{ours / theirs:.1f}× its time ({rates})")
+        yield faster(work, times, ours, theirs, rates) if times else floor
     for name, target in (("R", 5), ("G", 1)):
-        rate = 1e-6 / per_job(ms.example(name), 0.9, "gittins")
+        rate = 1e-6 / float(np.median([per_job(ms.example(name), 0.9, "gittins") for _ in range(5)]))
         work = f"Simulating job {name} under Gittins at load 0.9"
         yield Row(work, f"{target} million jobs/s", f"{rate:.1f} million jobs/s", rate >= target)
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from html import escape
 from typing import NamedTuple
 
-from ._job import Job
+from ._graph import Graph
 from ._layout import Point, arrange
 from ._sizes import Size
 
@@ -59,26 +59,21 @@ class Drawing:
         self.extent = width, height + _LINE + 2
 
 
-def draw(job: Job, downward: bool | None = None) -> Drawing:
+def draw(graph: Graph, downward: bool | None = None) -> Drawing:
     """Lay a job out from top to bottom or from left to right; by default, whichever fits a page."""
-    if len(job.stages) > _MOST_STAGES:
-        return _summary(job)
+    if len(graph) > _MOST_STAGES:
+        return _summary(graph)
     if downward is None:
-        across = draw(job, False)
-        return across if across.extent[0] <= _PAGE else min(across, draw(job, True), key=lambda d: d.extent)
+        across = draw(graph, False)
+        return across if across.extent[0] <= _PAGE else min(across, draw(graph, True), key=lambda d: d.extent)
 
     def turn(point: Point) -> Point:
         return point if downward else (point[1], point[0])
 
-    stages = [job.start, *(stage for stage in job.stages if stage != job.start)]
-    number: dict[object, int] = {stage: position for position, stage in enumerate(stages)}
-    lines = [[_clean(stage), *_describe(job.sizes[stage])] for stage in stages]
-    moves = [
-        (number[stage], number.get(target, len(stages)), chance)
-        for stage in stages
-        for target, chance in job.transitions[stage].items()
-        if chance > 0
-    ]
+    order = [graph.start, *(i for i in range(len(graph)) if i != graph.start)]
+    stages, place = [graph.names[i] for i in order], {i: position for position, i in enumerate(order)}
+    lines = [[_clean(graph.names[i]), *_describe(graph.sizes[i])] for i in order]
+    moves = [(place[i], place.get(j, len(stages)), chance) for i in order for j, chance in graph.rows[i]]
     exits = [move for move in moves if move[1] == len(stages)]
     if len(exits) > 4:  # So many arrows to one point would bury the rest.
         moves = [move for move in moves if move not in exits]
@@ -86,8 +81,7 @@ def draw(job: Job, downward: bool | None = None) -> Drawing:
             lines[source].append(f"then done: {_chance(chance)}" if chance < 1 else "then done")
     else:
         lines.append(["done"])
-    visits = job.visits()
-    moves, note = _thin(moves, [visits[stage] for stage in stages])
+    moves, note = _thin(moves, [graph.visits[i] for i in order])
     labels = ["" if chance == 1 else _chance(chance) for _, _, chance in moves]
     rows = [max(map(len, lines))] * len(stages) + [1]  # Boxes of one height line up.
     sizes = [
@@ -117,9 +111,9 @@ def draw(job: Job, downward: bool | None = None) -> Drawing:
     return drawing
 
 
-def svg(job: Job) -> str:
+def svg(graph: Graph) -> str:
     """Return the diagram as an SVG document."""
-    drawing = draw(job)
+    drawing = draw(graph)
     width, height = (math.ceil(round(side, 3)) for side in drawing.extent)
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" role="img" '
@@ -172,13 +166,12 @@ def _thin(
     return [move for move in moves if move in kept], note if len(kept) < len(moves) else ""
 
 
-def _summary(job: Job) -> Drawing:
-    work = {stage: visits * job.sizes[stage].mean for stage, visits in job.visits().items()}
-    total = sum(work.values())
-    title = f"{len(job.stages):,} stages, mean size {total:.4g}"
+def _summary(graph: Graph) -> Drawing:
+    work = [visits * size.mean for visits, size in zip(graph.visits, graph.sizes, strict=True)]
+    title = f"{len(graph):,} stages, mean size {graph.mean:.4g}"
     lines = ["Too many to draw. Most work is in:"] + [
-        f"{_clean(stage)} (size {_clean(str(job.sizes[stage]))}): {work[stage]:.3g} per job"
-        for stage in sorted(work, key=lambda stage: -work[stage])[:6]
+        f"{_clean(graph.names[i])} (size {_clean(str(graph.sizes[i]))}): {work[i]:.3g} per job"
+        for i in sorted(range(len(graph)), key=lambda i: -work[i])[:6]
     ]
     width, height = max(text_width(line, 12) for line in [title, *lines]) + 24, _LINE * len(lines) + 36.0
     texts = [Text((width / 2 + 4, 20), title, 12, INK)]

@@ -12,6 +12,7 @@ from types import MappingProxyType
 from typing import Any, Final
 
 from ._common import as_number, rescaling
+from ._diagram import svg
 from ._graph import END, ENDS, Graph, Row, listing
 from ._recipes import Chain, Mixture, Recipe, Stage, distinct, flatten
 from ._scipy_sizes import as_size
@@ -169,9 +170,7 @@ class Job:
         return f"<Job with mean size {self.mean():.6g} and stages {listing(self.stages)}>"
 
     def _repr_svg_(self) -> str:
-        from ._diagram import svg  # drawing comes later in the order of imports
-
-        return svg(self)
+        return svg(self._graph)
 
 
 def stage(size: Any, name: str | None = None) -> Job:

@@ -11,7 +11,7 @@ from matplotlib.transforms import Bbox
 
 import multistage as ms
 from multistage import plots
-from multistage._diagram import draw, svg, text_width
+from multistage._diagram import draw, text_width
 
 R = ms.example("R")
 ODD = ["<b>&", r"$\x$", "_hidden", "nul\0", "done"]
@@ -29,13 +29,13 @@ def tangle(stages, seed):
 
 
 def words(job):
-    return [text.text for text in ElementTree.fromstring(svg(job)).findall("{*}text")]
+    return [text.text for text in ElementTree.fromstring(job._repr_svg_()).findall("{*}text")]
 
 
 @pytest.mark.parametrize("downward", [True, False])
 @pytest.mark.parametrize(("stages", "seed"), [(1, 0), (2, 1), (4, 2), (8, 3), (15, 4), (30, 5)])
 def test_nothing_overlaps_and_no_arrow_crosses_a_box(stages, seed, downward):
-    drawing = draw(tangle(stages, seed), downward)
+    drawing = draw(tangle(stages, seed)._graph, downward)
     boxes = [Bbox.from_bounds(*box.corner, *box.size) for box in drawing.boxes]
     labels = [(text.centre, text_width(text.text, text.size)) for text in drawing.texts if text.backed]
     shapes = boxes + [Bbox.from_bounds(x - width / 2, y - 6, width, 12) for (x, y), width in labels]
@@ -50,7 +50,7 @@ def test_nothing_overlaps_and_no_arrow_crosses_a_box(stages, seed, downward):
 
 def test_each_arrow_joins_the_stages_of_one_transition():
     job = ms.example("retry")
-    drawing = draw(job)
+    drawing = draw(job._graph)
 
     def at(point):
         [stage] = [
@@ -69,7 +69,7 @@ def test_a_diagram_shows_names_sizes_and_chances():
 
 def test_a_dense_graph_keeps_every_stage_and_says_what_it_leaves_out():
     job = tangle(30, 5)
-    drawing, shown = draw(job), words(job)
+    drawing, shown = draw(job._graph), words(job)
     exits = sum(word.startswith("then done") for word in shown)
     left_out = sum(map(len, job.transitions.values())) - len(drawing.arrows) - exits
     assert set(job.stages) <= set(shown) and f"Not drawn: {left_out} rarer" in shown[-1]

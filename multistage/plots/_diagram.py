@@ -10,7 +10,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from .._diagram import FAINT, FILL, draw, text_width
-from .._job import Job
+from .._job import Job, graph_of
 from ._style import canvas, literal
 
 
@@ -36,7 +36,7 @@ def diagram(
     """
     if unknown := [stage for stage in fills or {} if stage not in job.stages]:
         raise ValueError(f"fills names the unknown stage {unknown[0]!r}")
-    drawing = draw(job, downward)
+    drawing = draw(graph_of(job), downward)
     width, height = drawing.extent
     with canvas(ax, (width / 80, height / 80)) as ax:
         for (x, y), (w, h), stage in drawing.boxes:

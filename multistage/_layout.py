@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 Point = tuple[float, float]
 _GAP = 12.0
@@ -127,6 +126,8 @@ def _untangle(layers: list[list[_Slot]]) -> list[list[_Slot]]:
 
 def _spread(layers: list[list[_Slot]]) -> float:
     """Move each slot as near its neighbours as the order of its layer allows, and return the width."""
+    from scipy.optimize import isotonic_regression  # slow to import
+
     for sweep in range(60):
         for layer in layers[:: -1 if sweep % 2 else 1]:
             steps = [(a.size[0] + b.size[0]) / 2 + a.margin + _GAP for a, b in pairwise(layer)]

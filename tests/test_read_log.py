@@ -299,7 +299,7 @@ def test_a_workbook_with_two_logs_asks_for_the_sheet(read):
         ("job,stage,duration\n", "no rows"),
         ("", "empty"),
         ('[{"job": 1}]', "JSON"),
-        (gzip.compress(b"job,stage,duration\n1,a,1")[:-9], "damaged gzip"),
+        (gzip.compress(b"job,stage,duration\n1,a,1", mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04 cut short", "damaged workbook"),
     ],
 )

@@ -254,17 +254,21 @@ def simulation(python: str) -> Iterator[Row]:
     def bare(count: int) -> tuple[float, Any]:
         return timed(lambda _: floors.srpt(np.random.default_rng(1), 0.8, count), runs=1)
 
-    for name, policy, times, count, run in (
-        ("line-solver", "srpt", 5, 4_000_000, partial(peer, python, "line", "srpt", 0.8)),
-        ("line-solver", "fcfs", 5, 4_000_000, partial(peer, python, "line", "fcfs", 0.8)),
-        ("SimPy", "fcfs", 100, 400_000, partial(peer, python, "simpy", 0.8)),
-        ("a bare loop", "srpt", 0, jobs, bare),
-    ):
+    def race(policy: str, count: int, run: Callable[[int], tuple[float, Any]]) -> tuple[float, float, str]:
         ours, theirs = in_turns(partial(per_job, queue, 0.8, policy), partial(other, policy, count, run))
+        return ours, theirs, f"{1e-6 / ours:.3g} against {1e-6 / theirs:.2g} million jobs/s"
+
+    for name, policy, times, call, count in (
+        ("line-solver", "srpt", 5, ("line", "srpt"), 4_000_000),
+        ("line-solver", "fcfs", 5, ("line", "fcfs"), 4_000_000),
+        ("SimPy", "fcfs", 100, ("simpy",), 400_000),
+    ):
         work = f"Simulating M/M/1 under {policy.upper()}, against {name}"
-        rates = f"{1e-6 / ours:.3g} against {1e-6 / theirs:.2g} million jobs/s"
-        floor = Row(work, "–", f"{ours / theirs:.1f}× its time ({rates})")
-        yield faster(work, times, ours, theirs, rates) if times else floor
+        yield faster(work, times, *race(policy, count, partial(peer, python, *call, 0.8)))
+    ours, floor, rates = race("srpt", jobs, bare)
+    yield Row(
+        "Simulating M/M/1 under SRPT, against a bare loop", "–", f"{ours / floor:.1f}× its time ({rates})"
+    )
     for name, target in (("R", 5), ("G", 1)):
         rate = 1e-6 / float(np.median([per_job(ms.example(name), 0.9, "gittins") for _ in range(5)]))
         work = f"Simulating job {name} under Gittins at load 0.9"

@@ -71,13 +71,14 @@ test: lint ## lint, then run the tests, the examples in the docs, and the notebo
 	$(PY) -m pytest -q -n $(CORES) --dist loadscope --nbval --nbval-current-env \
 		--nbval-sanitize-with tests/nbval.cfg tests multistage notebooks/*.ipynb
 
-lint: | $(READY) ## ruff and mypy --strict
+lint: | $(READY) ## ruff, mypy --strict, and the order of imports between folders
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
+	$(PY) -c 'from importlinter.cli import lint_imports_command as run; run()' --no-cache --no-logo
 
 test-lab: | $(READY) ## drive a slider in JupyterLab and read the site in a browser (needs Chromium and chromedriver)
-	$(PY) -m pytest -q -m browser tests/test_browser.py
+	$(PY) -m pytest -q -m browser tests/docs/test_browser.py
 
 lab: | $(READY) ## open the notebooks in JupyterLab
 	@$(PY) -m jupyter trust --log-level=ERROR $(NOTEBOOKS) > /dev/null

@@ -12,7 +12,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from multistage._common import write_whole
+from multistage._support.writing import write_whole
 from multistage.plots import STYLE
 
 from . import accuracy, coverage, speed

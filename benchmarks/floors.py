@@ -4,7 +4,8 @@ import heapq
 
 import numpy as np
 
-from multistage._common import Floats, compiled
+from multistage._support.arrays import Floats
+from multistage._support.compiling import compiled
 
 
 @compiled

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import stats
 
 import multistage as ms
-from multistage._common import Floats
+from multistage._support.arrays import Floats
 
 from . import floors
 

@@ -3,6 +3,9 @@
 The companion to Scully, Harchol-Balter and Scheller-Wolf, "Optimal Scheduling and Exact Response Time
 Analysis for Multistage Jobs" (arXiv:1805.06865).
 
+The public names are those in `__all__` here, in `multistage.bpop` and in `multistage.plots`. The other
+folders are internal, and docs/architecture.md is their map.
+
 >>> import multistage as ms
 >>> repair = ms.stage(1) >> ms.mixture([(2 / 3, ms.stage(4)), (1 / 3, ms.stage(12))])
 >>> round(ms.mean_response_time(repair, load=0.75), 4)
@@ -10,23 +13,44 @@ Analysis for Multistage Jobs" (arXiv:1805.06865).
 """
 
 from . import bpop
-from ._analysis import POLICIES, mean_queueing_time, mean_response_time
-from ._common import AccuracyWarning
-from ._files import example, load_job, save_job
-from ._index import gittins_index, sjp_function, sjp_index
-from ._job import DONE, Job, mixture, sequence, stage
-from ._logs import estimate, fit, read_log
-from ._policy import Policy
-from ._replay import replay
-from ._simulate import simulate
-from ._sizes import empirical
+from ._support.warning import AccuracyWarning
+from .advice.holdout import Estimate, Measured, Outcome, estimate
+from .analysis.response_time import mean_queueing_time, mean_response_time
+from .composition.files import example, load_job, save_job
+from .composition.job import DONE, Job, mixture, sequence, stage
+from .index.indices import gittins_index, sjp_index
+from .index.sjp_function import SJPFunction, sjp_function
+from .logs.fitting import fit
+from .logs.log import Log, Problem
+from .logs.read import read_log
+from .scheduling.policy import Choice, Policy, TableRow
+from .scheduling.rules import POLICIES
+from .simulation.replay import Replay, Service, replay
+from .simulation.simulate import simulate
+from .simulation.tally import Run
+from .sizes.size import Size, empirical
+
+__version__ = "0.2.0"
 
 __all__ = [
     "DONE",
     "POLICIES",
     "AccuracyWarning",
+    "Choice",
+    "Estimate",
     "Job",
+    "Log",
+    "Measured",
+    "Outcome",
     "Policy",
+    "Problem",
+    "Replay",
+    "Run",
+    "SJPFunction",
+    "Service",
+    "Size",
+    "TableRow",
+    "__version__",
     "bpop",
     "empirical",
     "estimate",

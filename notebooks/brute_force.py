@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import multistage as ms
-from multistage._common import Floats
+from multistage._support.arrays import Floats
 
 
 class Outcome(NamedTuple):

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 import multistage as ms
-from multistage._common import Floats
-from multistage._paths import Paths, sample_paths
+from multistage._support.arrays import Floats
+from multistage.composition.job import graph_of
+from multistage.composition.paths import Paths, sample_paths
 
 States = Sequence[tuple[str, float] | None]
 
@@ -59,7 +60,7 @@ def simulate(job: ms.Job, states: States, count: int, seed: int, arrival_rate: f
             rest = job.at(*state)
             sizes[starts[-1]], rows[starts[-1]] = rest.sizes[rest.start], rows[state[0]]
     model = ms.Job(sizes, rows, job.start)
-    drawn = [sample_paths(ms.Job(sizes, rows, start)._graph, rng, count) for start in starts]
+    drawn = [sample_paths(graph_of(ms.Job(sizes, rows, start)), rng, count) for start in starts]
     periods, times = [np.arange(count)] * len(starts), [np.zeros(count)] * len(starts)
 
     # Whatever the policy, a busy period lasts as long as its work. Draw arrivals until they bring no more.
@@ -67,7 +68,7 @@ def simulate(job: ms.Job, states: States, count: int, seed: int, arrival_rate: f
     while len(period := np.repeat(np.arange(count), rng.poisson(arrival_rate * (work - covered)))):
         periods.append(period)
         times.append(rng.uniform(covered[period], work[period]))
-        drawn.append(sample_paths(model._graph, rng, len(period)))
+        drawn.append(sample_paths(graph_of(model), rng, len(period)))
         covered, work = work, work + np.bincount(period, drawn[-1].totals(), count)
 
     period, paths = np.concatenate(periods), _joined(drawn)

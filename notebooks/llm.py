@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import multistage as ms
-from multistage._common import write_whole
+from multistage._support.writing import write_whole
 
 COLUMNS = ["ContextTokens", "GeneratedTokens"]
 FOLDER = Path(__file__).resolve().parents[1] / "data" / "llm"

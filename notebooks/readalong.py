@@ -22,7 +22,8 @@ from numpy.typing import ArrayLike
 
 import multistage as ms
 from multistage import plots
-from multistage._common import Floats, as_cell, write_whole
+from multistage._support.arrays import Floats
+from multistage._support.writing import as_cell, write_whole
 
 _LEDGER = Path(__file__).resolve().parents[1] / "data" / "ledger"
 _FOLDER = os.environ.get("MULTISTAGE_FIGURES")

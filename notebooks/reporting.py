@@ -18,11 +18,11 @@ from readalong import _display
 
 import multistage as ms
 from multistage import plots
-from multistage._common import Floats
-from multistage._diagram import _clean
-from multistage._logs.fitting import observed
-from multistage._logs.holdout import Estimate, Measured, can_hold_out, check_load, percent, size_of
-from multistage._logs.log import Log
+from multistage._support.arrays import Floats
+from multistage.advice.holdout import Estimate, Measured, can_hold_out, check_load, percent, size_of
+from multistage.logs.fitting import observed
+from multistage.logs.log import Log
+from multistage.plots._drawing import _clean
 from multistage.plots._style import literal
 
 TITLES = {"stages": "Multistage Gittins without types"}

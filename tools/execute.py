@@ -14,7 +14,7 @@ import nbformat
 import papermill
 from jupyter_client.manager import AsyncKernelManager
 
-from multistage._common import write_whole
+from multistage._support.writing import write_whole
 
 from . import ROOT
 

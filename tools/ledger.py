@@ -10,7 +10,7 @@ from typing import Any
 
 from readalong import ledger
 
-from multistage._common import write_whole
+from multistage._support.writing import write_whole
 
 from . import ROOT
 from .execute import read

@@ -14,7 +14,7 @@ from string import Template
 import papermill
 
 import multistage as ms
-from multistage._common import write_whole
+from multistage._support.writing import write_whole
 
 from . import ROOT
 from .execute import NotebookError, defaults, execute

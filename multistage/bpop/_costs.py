@@ -7,19 +7,20 @@ A prevailing index is held as an SJP function, whose breakpoints and weights are
 import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._accuracy import TOLERANCE
-from .._cells import Cells
-from .._common import Floats, as_numbers, shaped
-from .._graph import Graph
-from .._index import downstream, fresh
-from .._sizes import gather
-from .._sjp import SJPFunction, mix
-from .._work_cost import _lone_stage
+from .._support.arguments import as_numbers
+from .._support.arrays import Floats, Number, shaped
+from ..analysis.work_cost import lone_stage
+from ..composition.graph import Graph
+from ..index.algorithm import profits_of
+from ..index.profit import Profit, mix
+from ..sizes.accuracy import TOLERANCE
+from ..sizes.cells import Cells
+from ..sizes.size import gather
 from ._states import FRESH, State, chance_of_zero, visits
 
 
@@ -33,7 +34,11 @@ class Distribution(NamedTuple):
         """The expected value."""
         return float(self.values @ self.probabilities)
 
-    def tail(self, value: ArrayLike) -> Any:
+    @overload
+    def tail(self, value: Number) -> float: ...
+    @overload
+    def tail(self, value: ArrayLike) -> Floats: ...
+    def tail(self, value: Number | ArrayLike) -> float | Floats:
         """The probability of exceeding a number, or each number in an array."""
         given = as_numbers(value, "value")
         tails = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0.0)
@@ -43,7 +48,7 @@ class Distribution(NamedTuple):
 class Costs:
     def __init__(self, graph: Graph, rate: float, level: int) -> None:
         self.graph, self.rate, self.level = graph, rate, level
-        self.after, self.fresh = downstream(graph, level), fresh(graph, level)
+        self.after, self.fresh = profits_of(graph, level).after_each(), profits_of(graph, level).fresh()
         remember = lru_cache(maxsize=32)
         self.cells_from, self.index = remember(self._cells_from), remember(self._index)
         self.index_with_arrivals, self.alone = remember(self._index_with_arrivals), remember(self._alone)
@@ -77,26 +82,26 @@ class Costs:
 
     def idle(self, times: Floats) -> Floats:
         """1 less the bypass-adjusted load."""
-        return 1 - self.rate * self.fresh._evaluate(times)[1]
+        return 1 - self.rate * self.fresh.cost(times)
 
-    def _index(self, state: State) -> SJPFunction:
+    def _index(self, state: State) -> Profit:
         if state is FRESH:
             return self.fresh
-        return SJPFunction(*self.rest(*state).hull()).compose(self.after[self.graph.numbers[state[0]]])
+        return Profit(*self.rest(*state).hull()).compose(self.after[self.graph.numbers[state[0]]])
 
-    def _index_with_arrivals(self, state: State) -> SJPFunction:
+    def _index_with_arrivals(self, state: State) -> Profit:
         """By Lemma 5.7, P(S > s[r]) = P(R > r) + rate W(r) P(R0 > r) / (1 - rate W0(r)).
 
         Here W(r) = E[R; R <= r], and 0 marks a fresh job. So S has atoms where R or R0 has one.
         """
         own, new = self.index(state), self.fresh
-        at = np.concatenate((own._at, new._at))
+        at = np.concatenate((own.breakpoints, new.breakpoints))
         before = 1 - self.rate * _served(new, at, "left")
-        after = 1 - self.rate * _served(new, new._at, "right")
-        theirs = new._weights * self.rate * _served(own, new._at, "right") / after
+        after = 1 - self.rate * _served(new, new.breakpoints, "right")
+        theirs = new.weights * self.rate * _served(own, new.breakpoints, "right") / after
         idle = self.idle(at)
-        weights = np.concatenate((own._weights, theirs)) * idle / before
-        return SJPFunction(*gather((at / idle)[weights > 0], weights[weights > 0]))
+        weights = np.concatenate((own.weights, theirs)) * idle / before
+        return Profit(*gather((at / idle)[weights > 0], weights[weights > 0]))
 
     def _run_up(self, stage: int, cells: Cells) -> Floats:
         """A stage's mean size, and the interference with the jobs that arrive during it (Lemma 5.13).
@@ -106,10 +111,10 @@ class Costs:
         new, mean = self.fresh, float(cells.work.sum())
         if mean == 0:
             return np.zeros(2)
-        profits, costs = self.after[stage]._evaluate(new._at)
-        before, after = (1 - self.rate * _served(new, new._at, side) for side in ("left", "right"))
-        work_cost = mean * costs + _lone_stage(*cells, profits)
-        return np.array([mean, self.rate * (new._weights / (before * after)) @ work_cost])
+        profits, costs = self.after[stage].profit_and_cost(new.breakpoints)
+        before, after = (1 - self.rate * _served(new, new.breakpoints, side) for side in ("left", "right"))
+        work_cost = mean * costs + lone_stage(*cells, profits)
+        return np.array([mean, self.rate * (new.weights / (before * after)) @ work_cost])
 
     @cached_property
     def _whole_stages(self) -> Floats:
@@ -126,17 +131,17 @@ class Costs:
         return float(self.rate * work * self.alone(FRESH) + met)
 
 
-def _served(index: SJPFunction, times: Floats, side: Literal["left", "right"]) -> Floats:
+def _served(index: Profit, times: Floats, side: Literal["left", "right"]) -> Floats:
     """W: the expected service before a bypass, just below each bypass time or just above it."""
-    sums = np.concatenate(([0.0], np.cumsum(index._at * index._weights)))
-    return sums[np.searchsorted(index._at, times, side=side)]
+    sums = np.concatenate(([0.0], np.cumsum(index.breakpoints * index.weights)))
+    return sums[np.searchsorted(index.breakpoints, times, side=side)]
 
 
-def pair_sum(indices: Sequence[SJPFunction]) -> float:
+def pair_sum(indices: Sequence[Profit]) -> float:
     """The mean of the lesser index, summed over all pairs. Halving avoids visiting each pair."""
     if len(indices) < 2:
         return 0.0
     halves = indices[: len(indices) // 2], indices[len(indices) // 2 :]
     first, second = (mix([(1 / len(half), index) for index in half]) for half in halves)
-    across = len(halves[0]) * len(halves[1]) * float(first._weights @ second._evaluate(first._at)[1])
+    across = len(halves[0]) * len(halves[1]) * float(first.weights @ second.cost(first.breakpoints))
     return across + pair_sum(halves[0]) + pair_sum(halves[1])

@@ -6,11 +6,11 @@ from typing import Final, TypeAlias
 
 import numpy as np
 
-from .._common import as_number
-from .._graph import END, Graph, Row
-from .._job import check_age
-from .._scipy_sizes import Continuous
-from .._sizes import Size
+from .._support.arguments import as_number
+from ..composition.graph import END, Graph, Row
+from ..composition.job import check_age
+from ..sizes.distributions import Continuous
+from ..sizes.size import Size
 
 State: TypeAlias = tuple[str, float] | None
 #: The state of a job that has not started, and so has not yet passed any stage of size zero.

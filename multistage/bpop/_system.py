@@ -1,20 +1,23 @@
 """The cost functions to a given accuracy, and the operators of the optimality equations."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._accuracy import TOLERANCE, converge
-from .._analysis import as_loads
-from .._common import Floats, as_numbers, shaped, warn
-from .._job import Job, graph_of
-from .._sjp import SJPFunction
+from .._support.arguments import as_numbers
+from .._support.arrays import Floats, Number, shaped
+from .._support.warning import warn
+from ..analysis.loads import as_loads
+from ..composition.job import Job, graph_of
+from ..index.profit import Profit
+from ..sizes.accuracy import TOLERANCE, converge
 from ._costs import Costs, Distribution, pair_sum
 from ._states import FRESH, State, as_states, chance_of_zero, landings
 
-CostFunction: TypeAlias = Callable[[list[State]], Any]
+#: What a cost function gives: a number, or an array with one for each bypass time.
+_Cost = TypeVar("_Cost", bound=float | Floats)
 
 
 class System:
@@ -53,7 +56,7 @@ class System:
                 raise ValueError("a System takes one load or arrival rate, not an array")
             self._rate = float(loads / (job.mean() or 1) if arrival_rate is None else arrival_rate)
         self._levels: dict[int, Costs] = {}
-        self._usual = self._solve(lambda costs: costs.fresh.cost(job.mean()), arrivals=False)[1]
+        self._usual = self._solve(lambda costs: costs.fresh.cost(np.array([job.mean()])), arrivals=False)[1]
 
     @property
     def arrival_rate(self) -> float:
@@ -62,7 +65,9 @@ class System:
             raise ValueError("this needs arrivals: give the System a load or an arrival_rate")
         return self._rate
 
-    def _solve(self, compute: Callable[[Costs], ArrayLike], arrivals: bool = True) -> tuple[Any, Costs]:
+    def _solve(
+        self, compute: Callable[[Costs], ArrayLike], arrivals: bool = True
+    ) -> tuple[float | Floats, Costs]:
         """The result of `compute` to the tolerance, and the costs that were fine enough for it."""
         rate = self.arrival_rate if arrivals else self._rate or 0.0
 
@@ -75,25 +80,37 @@ class System:
         self._latest = self._levels[level]
         return shaped(values.ravel(), values), self._latest
 
-    def _length(self, states: Iterable[State], bypass_time: ArrayLike, problem: str) -> Any:
+    def _length(self, states: Iterable[State], bypass_time: object, problem: str) -> float | Floats:
         given, times = as_states(self._graph, states), as_numbers(bypass_time, "bypass_time")
 
         def compute(costs: Costs) -> Floats:
             index = costs.index_with_arrivals if problem == "C" else costs.index
-            total = sum((index(state)._evaluate(times)[1] for state in given), np.zeros(times.shape))
+            total = sum((index(state).cost(times) for state in given), np.zeros(times.shape))
             return total / costs.idle(times) if problem == "B" else total
 
         return self._solve(compute, arrivals=problem != "A")[0]
 
-    def cost_a(self, states: Iterable[State], bypass_time: ArrayLike) -> Any:
+    @overload
+    def cost_a(self, states: Iterable[State], bypass_time: Number) -> float: ...
+    @overload
+    def cost_a(self, states: Iterable[State], bypass_time: ArrayLike) -> Floats: ...
+    def cost_a(self, states: Iterable[State], bypass_time: Number | ArrayLike) -> float | Floats:
         """The least expected time to empty the system, without arrivals (Lemma 5.3)."""
         return self._length(states, bypass_time, "A")
 
-    def cost_b(self, states: Iterable[State], bypass_time: ArrayLike) -> Any:
+    @overload
+    def cost_b(self, states: Iterable[State], bypass_time: Number) -> float: ...
+    @overload
+    def cost_b(self, states: Iterable[State], bypass_time: ArrayLike) -> Floats: ...
+    def cost_b(self, states: Iterable[State], bypass_time: Number | ArrayLike) -> float | Floats:
         """The least expected time to empty the system, with arrivals (Lemma 5.7)."""
         return self._length(states, bypass_time, "B")
 
-    def cost_c(self, states: Iterable[State], bypass_time: ArrayLike) -> Any:
+    @overload
+    def cost_c(self, states: Iterable[State], bypass_time: Number) -> float: ...
+    @overload
+    def cost_c(self, states: Iterable[State], bypass_time: ArrayLike) -> Floats: ...
+    def cost_c(self, states: Iterable[State], bypass_time: Number | ArrayLike) -> float | Floats:
         """The same, if arrivals pause during a bypass (Lemma 5.7)."""
         return self._length(states, bypass_time, "C")
 
@@ -116,11 +133,19 @@ class System:
         given = as_states(self._graph, states)
         return float(self._solve(lambda costs: pair_sum([*map(costs.index_with_arrivals, given)]))[0])
 
-    def adjusted_load(self, bypass_time: ArrayLike) -> Any:
+    @overload
+    def adjusted_load(self, bypass_time: Number) -> float: ...
+    @overload
+    def adjusted_load(self, bypass_time: ArrayLike) -> Floats: ...
+    def adjusted_load(self, bypass_time: Number | ArrayLike) -> float | Floats:
         """The bypass-adjusted load ρ[r] (Definition 5.6)."""
-        return self.arrival_rate * self.cost_a([FRESH], bypass_time)
+        return self.arrival_rate * self._length([FRESH], bypass_time, "A")
 
-    def bypass_busy_period(self, bypass_time: ArrayLike) -> Any:
+    @overload
+    def bypass_busy_period(self, bypass_time: Number) -> float: ...
+    @overload
+    def bypass_busy_period(self, bypass_time: ArrayLike) -> Floats: ...
+    def bypass_busy_period(self, bypass_time: Number | ArrayLike) -> float | Floats:
         """s[r] = r / (1 - ρ[r]), the mean length of a busy period that starts with a bypass."""
         times = as_numbers(bypass_time, "bypass_time")
         return self._solve(lambda costs: times / costs.idle(times))[0]
@@ -138,17 +163,17 @@ class System:
         """
         (given,) = as_states(self._graph, [state])
 
-        def index(costs: Costs) -> SJPFunction:
+        def index(costs: Costs) -> Profit:
             return costs.index_with_arrivals(given) if arrivals else costs.index(given)
 
         def probe(costs: Costs) -> Floats:
             function = index(costs)
-            return function._evaluate(function._at @ function._weights * 2.0 ** np.arange(-12, 12, 0.25))[1]
+            return function.cost(function.breakpoints @ function.weights * 2.0 ** np.arange(-12, 12, 0.25))
 
         function = index(self._solve(probe, arrivals)[1])
-        return Distribution(function.breakpoints, function.weights)
+        return Distribution(function.breakpoints.copy(), function.weights.copy())
 
-    def serve(self, cost: CostFunction, states: Iterable[State], k: int) -> Any:
+    def serve(self, cost: Callable[[list[State]], _Cost], states: Iterable[State], k: int) -> _Cost:
         """Δ_k: the expected rate at which `cost`, a function of a list of states, changes as job k is served.
 
         Jobs count from 0. The rate is a difference quotient from the right, with a step that shrinks until
@@ -184,15 +209,31 @@ class System:
                 break
         if not doubt < 1e-5:
             warn(f"the rate of serving job {k} does not settle: it still moves by {doubt:.0e}")
-        return shaped(np.ravel(best), now)
+        return cast(_Cost, shaped(np.ravel(best), now))
 
-    def arrive(self, cost: CostFunction, states: Iterable[State]) -> Any:
+    def arrive(self, cost: Callable[[list[State]], _Cost], states: Iterable[State]) -> _Cost:
         """Λ: the expected rate at which `cost` changes through arrivals."""
         given, rate = as_states(self._graph, states), self.arrival_rate
         now, nexts = cost(given), landings(self._graph, ((self._graph.start, 1.0),))
-        return rate * sum(chance * (cost([*given, *new]) - now) for chance, new in nexts)
+        changes = [chance * (np.asarray(cost([*given, *new])) - now) for chance, new in nexts]
+        total = np.sum(changes, axis=0)
+        return cast(_Cost, shaped(rate * total.ravel(), total))
 
-    def bypass(self, cost: CostFunction, states: Iterable[State], k: int, bypass_time: ArrayLike) -> Any:
+    @overload
+    def bypass(
+        self, cost: Callable[[list[State]], _Cost], states: Iterable[State], k: int, bypass_time: Number
+    ) -> _Cost: ...
+    @overload
+    def bypass(
+        self, cost: Callable[[list[State]], Any], states: Iterable[State], k: int, bypass_time: ArrayLike
+    ) -> Floats: ...
+    def bypass(
+        self,
+        cost: Callable[[list[State]], Any],
+        states: Iterable[State],
+        k: int,
+        bypass_time: Number | ArrayLike,
+    ) -> float | Floats:
         """Γ_k[r]: the expected rate at which `cost` changes as job k is bypassed."""
         (before, state, behind), times = self._around(states, k), as_numbers(bypass_time, "bypass_time")
         if not times.all():

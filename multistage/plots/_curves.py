@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
-from .._analysis import mean_response_time
-from .._common import Floats, as_number, as_numbers
-from .._index import sjp_function, sjp_index
-from .._job import Job, graph_of
-from .._tally import Run
+from .._support.arguments import as_number, as_numbers
+from .._support.arrays import Floats
+from ..analysis.response_time import mean_response_time
+from ..composition.job import Job, graph_of
+from ..index.indices import sjp_index
+from ..index.sjp_function import sjp_function
+from ..simulation.tally import Run
 from ._style import POLICY_STYLE, canvas, legend
 
 _TOLERANCE = 1e-3  # finer than a plot can show
@@ -37,7 +39,7 @@ def profit(jobs: Job | Mapping[str, Job], ax: Axes | None = None, *, until: floa
         for function in functions:
             bends = function.breakpoints[function.breakpoints < end]
             rewards = np.array([0, *bends, end])
-            lines += ax.plot(rewards, function(rewards), marker="o", markevery=[1] * bool(len(bends)))
+            lines += ax.plot(rewards, function(rewards), marker="o", markevery=[1] if len(bends) else [])
         ax.set(xlabel="reward $r$", ylabel="best expected profit $V(r)$", xlim=(0, end))
         if isinstance(jobs, Mapping):
             legend(ax, lines, list(named))

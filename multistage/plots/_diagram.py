@@ -9,8 +9,8 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
-from .._diagram import FAINT, FILL, draw, text_width
-from .._job import Job, graph_of
+from ..composition.job import Job, graph_of
+from ._drawing import FAINT, FILL, draw, text_width
 from ._style import canvas, literal
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._replay import Replay, Service
+from ..simulation.replay import Replay, Service
 from ._style import COLOURS, STYLE, legend
 
 _MOST_JOBS = 100

@@ -1,0 +1,1 @@
+"""Chores that every folder shares. Nothing here knows about jobs or queues."""

@@ -1,0 +1,135 @@
+"""The tail of a job's total size, by Fourier transform on a ladder of lattices.
+
+Whether a total exceeds z depends only on what the stages do below z. So each rung of the ladder covers four
+times the range of the last with a lattice of its own, and a heavy tail costs a few more rungs. On a lattice,
+a size is split between its two neighbouring points so that its mean is kept. With x and s the generating
+functions of a stage's probabilities and of its tail, the tail t of all the work from stage i on satisfies
+
+    t_i = s_i + x_i * sum_j p_ij t_j,
+
+which inside a loop is one small linear system for each frequency.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.arrays import Floats, tail_sums
+from ..sizes.cells import Cells
+from .graph import END, Graph
+
+_PADDING, _DAMPING = 3, 18.0  # what wraps around the transform is damped by exp(-18)
+
+
+def spread_total(graph: Graph, sources: Mapping[int, Cells], level: int) -> tuple[Cells, float]:
+    """The total size of jobs that enter stage i having had the service `sources[i]`.
+
+    Also returns the age up to which the tail stands well clear of rounding noise.
+    """
+    needed = graph.reachable(sources)
+    stages = {i: graph.sizes[i].cells(min(level, 128), even=True) for i in needed}
+    ahead = [0.0 if i == END else graph.sizes[i].mean + graph.work_after[i] for i in sources]
+    work = sum(
+        cells.work.sum() + cells.mass.sum() * a for cells, a in zip(sources.values(), ahead, strict=True)
+    )
+    far_work = [(cells.edges[1:], cells.work * graph.visits[i]) for i, cells in stages.items()]
+    far_work += [(cells.edges[1:], cells.work) for cells in sources.values()]
+    far = max(edges[np.count_nonzero(tail_sums(each) > 1e-10 * graph.mean)] for edges, each in far_work)
+
+    ages, tails = [np.zeros(1)], [np.array([sum(cells.mass.sum() for cells in sources.values())])]
+    span, reach = graph.mean / 256, 0.0
+    while True:
+        # Rungs that hold little of the work, at either end, need fewer points.
+        weight = min(1.0, 16 * span * tails[-1][-1] / graph.mean)
+        points = 2 ** round(math.log2(256 * level * max(weight ** (1 / 3), 1 / 32)))
+        tail, noise = _rung(graph, stages, sources, span / points, points)
+        middles = (np.arange(points) + 0.5) * (span / points)
+        new = middles > ages[-1][-1] + span / points / 2
+        ages.append(middles[new])
+        tails.append(np.where(tail > 30 * noise, tail, 0)[new])
+        reach = middles[tail > 1e6 * noise].max(initial=reach)
+        if span > 1e140 or (span > far and span * tails[-1][-1] < 1e-10 * graph.mean) or span > 1e6 * far:
+            break
+        span *= 4
+
+    edges, tail = np.concatenate(ages), np.minimum.accumulate(np.concatenate(tails))
+    mass = -np.diff(tail)
+    moment = mass * np.diff(edges) / 2
+    if tail[-1] > 0:  # the last cell takes the rest of the work
+        rest = max(work - (tail[1:] * np.diff(edges) + moment).sum(), 0.0)
+        rest = rest if rest > 1e-6 * work else tail[-1] * edges[-1]
+        edges = np.append(edges, edges[-1] + 2 * rest / tail[-1])
+        mass, moment = np.append(mass, tail[-1]), np.append(moment, rest)
+    return Cells(edges, mass, moment), float(reach)
+
+
+def _rung(
+    graph: Graph, stages: Mapping[int, Cells], sources: Mapping[int, Cells], step: float, points: int
+) -> tuple[Floats, float]:
+    """P(total > k * step) on one lattice, and the size of its rounding noise."""
+    from scipy import fft  # slow to import
+
+    length = _PADDING * points
+    damping = np.exp(-_DAMPING / length * np.arange(points))
+    one_less = -np.expm1(-(_DAMPING + 2j * np.pi * np.arange(length // 2 + 1)) / length)  # 1 - z
+
+    def transform(cells: Cells) -> tuple[NDArray[Any], NDArray[Any]]:
+        tail = fft.rfft(cells.mean_tails(step, points) * damping, length)
+        return tail, cells.mass.sum() - one_less * tail
+
+    users = Counter(j for i in stages for j, _ in graph.rows[i])
+    ahead: dict[int, Any] = {END: 0.0}
+    total = transform(sources[END])[0] if END in sources else 0.0
+    for group in graph.components:
+        if group[0] not in stages:
+            continue
+        matrix, exits = graph.within(group)
+        tails, chances = map(np.array, zip(*(transform(stages[i]) for i in group), strict=True))
+        for k, row in enumerate(exits):
+            tails[k] += chances[k] * sum(chance * ahead[j] for j, chance in row)
+        if matrix.any():
+            block = min(max(2**24 // matrix.size, 128), 4096)
+            for start in range(0, len(one_less), block):
+                _close_loop(matrix, chances[:, start : start + block], tails[:, start : start + block])
+        ahead.update(zip(group, tails, strict=True))
+        for i in group:
+            if i in sources:
+                tail, chance = transform(sources[i])
+                total = total + tail + chance * ahead[i]
+        for j in (j for i in group for j, _ in graph.rows[i] if j != END):
+            users[j] -= 1
+            if not users[j]:
+                del ahead[j]
+    damped = fft.irfft(np.asarray(total), length)
+    return damped[:points] / damping, 1e-15 * math.sqrt(np.mean(damped**2)) / damping[-1]
+
+
+def _close_loop(matrix: Floats, chances: NDArray[Any], tails: NDArray[Any]) -> None:
+    """Solve t = tails + chances * (matrix @ t) in place, at every frequency at once.
+
+    Stages are eliminated one by one, those with the fewest transitions first, to keep the system sparse.
+    """
+    rows = {i: {j: chances[i] * p for j, p in enumerate(row) if p} for i, row in enumerate(matrix.tolist())}
+    users = [set(np.flatnonzero(column).tolist()) for column in matrix.T]
+    eliminated = []
+    while rows:
+        k = min(rows, key=lambda i: len(rows[i]) * len(users[i]))
+        row = rows.pop(k)
+        if k in row:
+            laps = 1 / (1 - row.pop(k))
+            row, tails[k] = {j: weight * laps for j, weight in row.items()}, tails[k] * laps
+        for i in users[k] & rows.keys():
+            through = rows[i].pop(k)
+            tails[i] += through * tails[k]
+            for j, weight in row.items():
+                rows[i][j] = rows[i].get(j, 0) + through * weight
+        for j in row:
+            users[j] = (users[j] | users[k]) - {k}
+        eliminated.append((k, row))
+    for k, row in reversed(eliminated):
+        for j, weight in row.items():
+            tails[k] += weight * tails[j]

@@ -14,8 +14,8 @@ export PARAMS
 
 NOTEBOOKS := $(sort $(wildcard notebooks/[0-9]*.ipynb))
 EXECUTED := $(addprefix $(BUILD)/,$(NOTEBOOKS))
-INPUTS := $(wildcard multistage/*.py multistage/*/*.py data/*.toml data/*/*.toml notebooks/*.py) \
-	tools/execute.py requirements.lock
+INPUTS := $(wildcard multistage/*.py multistage/*/*.py data/*.toml data/*/*.toml notebooks/*.py notebooks/*/*.py) \
+	requirements.lock
 AGAIN := --no-print-directory -j$(CORES)
 
 figure = $(foreach n,$(1),$(addprefix figures/figure-$(n).,pdf png csv))
@@ -52,14 +52,14 @@ figures/ledger.md figures/README.md: $(BUILD)/figures/ledger.md
 $(RESULTS): figures/%: | $(BUILD)/figures/ledger.md
 	@mkdir -p figures && cp $(BUILD)/$@ $@ && echo wrote $@
 
-$(BUILD)/figures/ledger.md: $(EXECUTED) tools/ledger.py docs/errata.md
-	@$(PY) -m tools.ledger $(BUILD)
+$(BUILD)/figures/ledger.md: $(EXECUTED) multistage/cli/ledger.py docs/errata.md
+	@$(PY) -m multistage.cli.ledger $(BUILD)
 
 $(BUILD)/notebooks/%.ipynb: notebooks/%.ipynb $(INPUTS) | $(READY)
-	@$(PY) -m tools.execute --into $(BUILD) $<
+	@$(PY) -m multistage.cli.execute --into $(BUILD) $<
 
 store: | $(READY) ## run every notebook and keep its outputs in it, then regenerate figures/
-	@printf '%s\n' notebooks/*.ipynb | xargs -n 1 -P $(CORES) $(PY) -m tools.execute --into $(BUILD) --store
+	@printf '%s\n' notebooks/*.ipynb | xargs -n 1 -P $(CORES) $(PY) -m multistage.cli.execute --into $(BUILD) --store
 	@touch $(EXECUTED) && $(MAKE) $(AGAIN) results
 
 check-figures: | $(READY) ## fail unless a fresh run gives the numbers that are in figures/

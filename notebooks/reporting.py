@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from readalong import _display
+from readalong.output import display as _display
 
 import multistage as ms
 from multistage import plots

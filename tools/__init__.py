@@ -5,6 +5,3 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "notebooks"))  # so that its helpers have the names that the notebooks use
-
-# jsonschema, which nbformat uses, would spend seconds importing this optional URL grammar.
-sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]

@@ -12,8 +12,9 @@ from fractions import Fraction
 from itertools import repeat
 from pathlib import Path
 
+from multistage.cli.execute import NotebookError, defaults, execute
+
 from . import ROOT
-from .execute import NotebookError, defaults, execute
 
 
 def parse(text: str, known: Mapping[str, object]) -> dict[str, object]:

@@ -15,9 +15,9 @@ import papermill
 
 import multistage as ms
 from multistage._support.writing import write_whole
+from multistage.cli.execute import NotebookError, defaults, execute
 
 from . import ROOT
-from .execute import NotebookError, defaults, execute
 from .override import parse
 from .site import _page
 

@@ -18,8 +18,9 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from multistage.cli.execute import FOLD, read, unfolded
+
 from . import ROOT
-from .execute import FOLD, read, unfolded
 
 
 def build(root: Path, site: Path) -> list[str]:

@@ -12,8 +12,8 @@ import pytest
 from bs4 import BeautifulSoup
 
 import multistage as ms
+from multistage.cli.execute import NotebookError
 from tools import ROOT, samples
-from tools.execute import NotebookError
 from tools.report import parameters, report
 
 NAMES = {"triage": "<script>alert(1)</script>", "reply": "=1+1", "fix": r"$\frac{$ **b**", "review": "调查"}

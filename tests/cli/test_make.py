@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
+from multistage.cli.execute import NotebookError
 from tools import ROOT
 from tools.compare import differences
-from tools.execute import NotebookError
 from tools.override import parse
 
 KNOWN = {"p": 0.5, "jobs": 10, "loads": [0.5], "name": "R"}
@@ -53,7 +53,7 @@ def contents(folder):
 def test_only_stale_notebooks_run(project, changed, runs):
     (project / changed).touch()
     plan = make(project, "-n", "figures")
-    planned = {line.split("/")[-1] for line in plan.stdout.splitlines() if "tools.execute" in line}
+    planned = {line.split("/")[-1] for line in plan.stdout.splitlines() if "multistage.cli.execute" in line}
     assert plan.returncode == 0 and planned == {path.name for path in (project / "notebooks").glob(runs)}
 
 

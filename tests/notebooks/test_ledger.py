@@ -6,11 +6,12 @@ from operator import attrgetter
 
 import numpy as np
 import pytest
+import readalong
+from readalong import checking
 
 import multistage as ms
-from notebooks import readalong
+from multistage.cli.ledger import faults, recorded, report
 from tools import ROOT
-from tools.ledger import faults, recorded, report
 
 # Every theorem, lemma, proposition, corollary, algorithm, figure and table in the paper's source.
 LABELS = """
@@ -31,19 +32,19 @@ def columns(name):
 @pytest.fixture
 def shown(monkeypatch):
     results = []
-    monkeypatch.setattr(readalong, "ledger", lambda: {"sound": ROW, "slip": {**ROW, "erratum": 2}})
-    monkeypatch.setattr(readalong, "_show", lambda text, check: results.append(check))
+    monkeypatch.setattr(checking, "ledger", lambda: {"sound": ROW, "slip": {**ROW, "erratum": 2}})
+    monkeypatch.setattr(checking, "show_markdown", lambda text, checks: results.extend(checks))
     return results
 
 
 def test_every_result_of_the_paper_has_a_row_that_agrees():
     assert set(LABELS.split()) <= {
-        row.get("label") for row in readalong.ledger().values() if "erratum" not in row
+        row.get("label") for row in checking.ledger().values() if "erratum" not in row
     }
 
 
 def test_the_stored_notebooks_give_the_committed_report():
-    rows, results = readalong.ledger(), recorded(sorted(ROOT.glob("notebooks/*.ipynb")))
+    rows, results = checking.ledger(), recorded(sorted(ROOT.glob("notebooks/*.ipynb")))
     assert faults(rows, results, (ROOT / "docs" / "errata.md").read_text(encoding="utf-8")) == []
     assert report(rows, results) == (ROOT / "figures" / "ledger.md").read_text(encoding="utf-8")
 

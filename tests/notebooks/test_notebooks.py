@@ -9,8 +9,8 @@ import tomllib
 import nbformat
 import pytest
 
+from multistage.cli.execute import FOLD, NotebookError, defaults, execute, read, store
 from tools import ROOT
-from tools.execute import FOLD, NotebookError, defaults, execute, read, store
 
 EVERY = sorted(ROOT.glob("notebooks/*.ipynb"))
 NUMBERED = [path for path in EVERY if path.name[0].isdigit()]

@@ -2,23 +2,29 @@
 
 import re
 import sys
+import tomllib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from readalong import ledger
-
-from multistage._support.writing import write_whole
-
-from . import ROOT
-from .execute import read
+from .._support.writing import write_whole
+from .execute import NotebookError, read
+from .project import ROOT, numbered_notebooks
 
 Rows = Mapping[str, Mapping[str, Any]]
 Results = Mapping[tuple[str, str], list[dict[str, Any]]]
 
 _FIELDS = {"section", "item", "says", "notebook", "check"}
+
+
+def read_rows() -> Rows:
+    """Every row of the ledger, by name."""
+    rows = {}
+    for path in sorted(ROOT.glob("data/ledger/*.toml")):
+        rows |= tomllib.loads(path.read_text(encoding="utf-8"))
+    return rows
 
 
 def recorded(notebooks: Iterable[Path]) -> Results:
@@ -27,7 +33,7 @@ def recorded(notebooks: Iterable[Path]) -> Results:
     for path in notebooks:
         for cell in read(path).cells:
             for output in cell.get("outputs", []):
-                if result := output.get("metadata", {}).get("check"):
+                for result in output.get("metadata", {}).get("checks", []):
                     results[path.stem, result["name"]].append(result)
     return dict(results)
 
@@ -36,7 +42,7 @@ def faults(rows: Rows, results: Results, errata: str) -> list[str]:
     """List the rows that are malformed or unchecked, or whose verdict does not match the errata page."""
     found = []
     for name, row in rows.items():
-        if odd := _FIELDS ^ (set(row) - {"label", "erratum"}):
+        if odd := _FIELDS ^ (set(row) - {"label", "erratum", "brief", "kind", "against"}):
             found.append(f"{name}: missing or unknown field {', '.join(sorted(odd))}")
         elif (row["notebook"], name) not in results:
             found.append(f"{name}: {row['notebook']} does not check it")
@@ -97,15 +103,18 @@ def gallery(rows: Rows, figures: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def main() -> None:
-    folder = Path(sys.argv[1])
-    rows = ledger()
-    results = recorded(folder / "notebooks" / path.name for path in ROOT.glob("notebooks/[0-9]*.ipynb"))
+def write_pages(folder: Path) -> None:
+    """Write both pages into folder/figures, from the executed notebooks in folder/notebooks."""
+    rows = read_rows()
+    results = recorded(folder / "notebooks" / path.name for path in numbered_notebooks())
     if found := faults(rows, results, (ROOT / "docs" / "errata.md").read_text(encoding="utf-8")):
-        sys.exit("\n".join(["The ledger does not hold:", *found]))
+        raise NotebookError("\n".join(["The ledger does not hold:", *found]))
     write_whole(folder / "figures" / "README.md", gallery(rows, folder / "figures").encode())
     write_whole(folder / "figures" / "ledger.md", report(rows, results).encode())
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        write_pages(Path(sys.argv[1]))
+    except NotebookError as error:
+        sys.exit(str(error))

@@ -14,9 +14,8 @@ import nbformat
 import papermill
 from jupyter_client.manager import AsyncKernelManager
 
-from multistage._support.writing import write_whole
-
-from . import ROOT
+from .._support.writing import write_whole
+from .project import ROOT
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 FOLD = "<details><summary>Solution</summary>"
@@ -83,7 +82,7 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = 
 
 
 def _tidy(notebook: Any) -> Any:
-    """Drop whatever differs from run to run, and fold the solutions."""
+    """Drop whatever differs from run to run, and fold solutions and code that only plots or checks."""
     notebook.metadata = nbformat.from_dict({"kernelspec": KERNEL, "language_info": {"name": "python"}})
     for position, cell in enumerate(notebook.cells):
         tags = cell.metadata.get("tags", [])
@@ -93,6 +92,8 @@ def _tidy(notebook: Any) -> Any:
             cell.outputs = _join_streams(cell.outputs)
             if "solution" in tags:
                 cell.metadata.update(jupyter={"source_hidden": True, "outputs_hidden": True}, collapsed=True)
+            elif "hide-input" in tags:
+                cell.metadata.update(jupyter={"source_hidden": True})
         elif "solution" in tags:  # JupyterLab would unfold hidden Markdown as soon as it is run.
             cell.source = f"{FOLD}\n\n{unfolded(cell.source)}\n\n</details>"
     return notebook

@@ -1,0 +1,11 @@
+"""Where the notebooks and their data are: in the checkout, or in the copy that a wheel carries."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+ROOT = _PACKAGE / "_project" if (_PACKAGE / "_project").is_dir() else _PACKAGE.parent
+
+
+def numbered_notebooks() -> list[Path]:
+    """The read-along, in reading order."""
+    return sorted(ROOT.glob("notebooks/[0-9]*.ipynb"))

@@ -21,7 +21,7 @@ _FIELDS = {"section", "item", "says", "notebook", "check"}
 
 def read_rows() -> Rows:
     """Every row of the ledger, by name."""
-    rows = {}
+    rows: dict[str, Any] = {}
     for path in sorted(ROOT.glob("data/ledger/*.toml")):
         rows |= tomllib.loads(path.read_text(encoding="utf-8"))
     return rows

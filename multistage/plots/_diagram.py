@@ -15,7 +15,12 @@ from ._style import canvas, literal
 
 
 def diagram(
-    job: Job, ax: Axes | None = None, *, downward: bool | None = None, fills: Mapping[str, str] | None = None
+    job: Job,
+    ax: Axes | None = None,
+    *,
+    downward: bool | None = None,
+    fills: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw a job's stages with their sizes, and its transitions with their probabilities.
 
@@ -28,15 +33,18 @@ def diagram(
         From top to bottom, or from left to right; by default, whichever fits a page.
     fills : mapping, optional
         A background colour for some of the stages, by name.
+    labels : mapping, optional
+        For some of the stages, by name, the text to show in place of the size, such as "Pareto".
 
     Examples
     --------
     >>> import multistage as ms
     >>> ax = diagram(ms.example("R"), fills={"hard": "mistyrose"})
     """
-    if unknown := [stage for stage in fills or {} if stage not in job.stages]:
-        raise ValueError(f"fills names the unknown stage {unknown[0]!r}")
-    drawing = draw(graph_of(job), downward)
+    for what, given in (("fills", fills), ("labels", labels)):
+        if unknown := [stage for stage in given or {} if stage not in job.stages]:
+            raise ValueError(f"{what} names the unknown stage {unknown[0]!r}")
+    drawing = draw(graph_of(job), downward, labels)
     width, height = drawing.extent
     with canvas(ax, (width / 80, height / 80)) as ax:
         for (x, y), (w, h), stage in drawing.boxes:

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from html import escape
@@ -59,20 +60,28 @@ class Drawing:
         self.extent = width, height + _LINE + 2
 
 
-def draw(graph: Graph, downward: bool | None = None) -> Drawing:
-    """Lay a job out from top to bottom or from left to right; by default, whichever fits a page."""
+def draw(graph: Graph, downward: bool | None = None, size_names: Mapping[str, str] | None = None) -> Drawing:
+    """Lay a job out from top to bottom or from left to right; by default, whichever fits a page.
+
+    `size_names` gives, for some stages, the text to show in place of the size's own name.
+    """
     if len(graph) > _MOST_STAGES:
         return _summary(graph)
     if downward is None:
-        across = draw(graph, False)
-        return across if across.extent[0] <= _PAGE else min(across, draw(graph, True), key=lambda d: d.extent)
+        across = draw(graph, False, size_names)
+        if across.extent[0] <= _PAGE:
+            return across
+        return min(across, draw(graph, True, size_names), key=lambda drawing: drawing.extent)
 
     def turn(point: Point) -> Point:
         return point if downward else (point[1], point[0])
 
     order = [graph.start, *(i for i in range(len(graph)) if i != graph.start)]
     stages, place = [graph.names[i] for i in order], {i: position for position, i in enumerate(order)}
-    lines = [[_clean(graph.names[i]), *_describe(graph.sizes[i])] for i in order]
+    lines = []
+    for i in order:
+        name, size = graph.names[i], graph.sizes[i]
+        lines.append([_clean(name), *_describe(size, (size_names or {}).get(name, str(size)))])
     moves = [(place[i], place.get(j, len(stages)), chance) for i in order for j, chance in graph.rows[i]]
     exits = [move for move in moves if move[1] == len(stages)]
     if len(exits) > 4:  # So many arrows to one point would bury the rest.
@@ -94,9 +103,9 @@ def draw(graph: Graph, downward: bool | None = None) -> Drawing:
         [(move[0], move[1], turn(size)) for move, size in zip(moves, label_sizes, strict=True)],
     )
     drawing = Drawing(turn(layout.extent))
-    for stage, box, size, centre in zip([*stages, None], lines, sizes, layout.boxes, strict=False):
+    for stage, box, extent, centre in zip([*stages, None], lines, sizes, layout.boxes, strict=False):
         x, y = turn(centre)
-        drawing.boxes.append(Box((x - size[0] / 2, y - size[1] / 2), size, stage))
+        drawing.boxes.append(Box((x - extent[0] / 2, y - extent[1] / 2), extent, stage))
         for row, line in enumerate(box):
             at = x, y + _LINE * (row - (len(box) - 1) / 2)
             drawing.texts.append(Text(at, line) if row or stage is None else Text(at, line, 12, INK))
@@ -179,10 +188,10 @@ def _summary(graph: Graph) -> Drawing:
     return Drawing((width + 8, height + 8), [Box((4, 4), (width, height), None)], [], texts)
 
 
-def _describe(size: Size) -> list[str]:
+def _describe(size: Size, text: str) -> list[str]:
     """Name a size, with its mean if it is random."""
     mean = f"mean {float(f'{size.mean:.3g}'):.12g}" if 1e-4 < size.mean < 1e7 else f"mean {size.mean:.3g}"
-    name = _clean(str(size), 40)
+    name = _clean(text, 40)
     return [name, mean] if size.mean < size.upper else [name]
 
 

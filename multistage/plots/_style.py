@@ -15,10 +15,12 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 POLICY_STYLE: dict[str, dict[str, Any]] = {
     "gittins": {"color": COLOURS[0], "linestyle": "-", "label": "Multistage Gittins (MGP)"},
     "blind": {"color": COLOURS[1], "linestyle": "--", "label": "Blind Gittins (BGP)"},
-    "fcfs": {"color": COLOURS[6], "linestyle": ":", "label": "FCFS"},
+    # A broad band beneath the others: blind Gittins is often FCFS itself, and would hide a thin line.
+    "fcfs": {"color": "#ABABAB", "linestyle": "-", "label": "FCFS", "linewidth": 5.5, "zorder": 1.9},
     "ps": {"color": COLOURS[4], "linestyle": (0, (7, 2, 1, 2, 1, 2)), "label": "PS"},
     "fb": {"color": COLOURS[3], "linestyle": (0, (9, 3)), "label": "FB"},
     "srpt": {"color": COLOURS[2], "linestyle": "-.", "label": "SRPT"},
+    "serpt": {"color": COLOURS[5], "linestyle": ":", "label": "SERPT"},
 }
 
 STYLE: dict[Any, Any] = {

@@ -72,6 +72,7 @@ def diagrams(
     *,
     save: str,
     fills: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
     caption: str = "",
     alt: str = "",
 ) -> None:
@@ -80,7 +81,8 @@ def diagrams(
     arrows = []
     for ax, (title, job) in zip(axes, jobs.items(), strict=True):
         own = {stage: colour for stage, colour in (fills or {}).items() if stage in job.stages}
-        plots.diagram(job, ax, downward=True, fills=own).set_title(title, fontsize=13)
+        texts = {stage: text for stage, text in (labels or {}).items() if stage in job.stages}
+        plots.diagram(job, ax, downward=True, fills=own, labels=texts).set_title(title, fontsize=13)
         for stage, row in job.transitions.items():
             size = job.sizes[stage]
             for target, chance in row.items():

@@ -149,3 +149,11 @@ def test_policies_differ_without_colour_and_plotting_changes_no_setting():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_label_takes_the_place_of_a_size():
+    ax = plots.diagram(ms.example("R"), labels={"hard": "long"})
+    shown = {patch.get_label() for patch in ax.patches}
+    assert {"_long", "_4"} <= shown and "_12" not in shown
+    with pytest.raises(ValueError, match="labels names the unknown stage 'Hard'"):
+        plots.diagram(ms.example("R"), labels={"Hard": "long"})

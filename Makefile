@@ -81,8 +81,7 @@ test-lab: | $(READY) ## drive a slider in JupyterLab and read the site in a brow
 	$(PY) -m pytest -q -m browser tests/docs/test_browser.py
 
 lab: | $(READY) ## open the notebooks in JupyterLab
-	@$(PY) -m jupyter trust --log-level=ERROR $(NOTEBOOKS) > /dev/null
-	$(PY) -m jupyterlab notebooks/00-start.ipynb --ServerApp.root_dir=. --allow-root
+	$(PY) -m multistage lab .
 
 site: | $(READY) ## build the notebooks and docs as static pages, starting at site/index.html
 	@rm -rf site && $(PY) -m tools.site site

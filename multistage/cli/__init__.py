@@ -1,4 +1,8 @@
-"""The `multistage` command, and the running of notebooks that it shares with the Makefile."""
+"""The `multistage` command, and the running of notebooks that it shares with the Makefile.
+
+`main` reads the command line and calls `figures`, `report` or `lab`. They find the notebooks through
+`project` and run them with `execute`. `ledger` gathers the notebooks' checks of the paper into one page.
+"""
 
 import sys
 

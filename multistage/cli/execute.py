@@ -12,17 +12,35 @@ from typing import Any
 
 import nbformat
 import papermill
+from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from .._support.writing import write_whole
 from .project import ROOT
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+#: Errors that explain themselves. Any other needs its traceback.
+_REFUSALS = (
+    "ValueError",
+    "TypeError",
+    "PermissionError",
+    "FileNotFoundError",
+    "ModuleNotFoundError",
+    "AssertionError",
+)
 FOLD = "<details><summary>Solution</summary>"
 
 
 class NotebookError(Exception):
     """A notebook failed, or was given a parameter that it does not have."""
+
+
+class RefusalError(NotebookError):
+    """A cell refused what it was given. `reason` says why, without the cell's code."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
 
 
 def read(path: Path) -> Any:
@@ -40,7 +58,9 @@ def defaults(path: Path) -> dict[str, object]:
     return values
 
 
-def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = None) -> Path:
+def execute(
+    path: Path, folder: Path, parameters: Mapping[str, object] | None = None, *, progress: bool = False
+) -> Path:
     """Run a notebook into folder/notebooks and folder/figures, and return the executed copy's path."""
     if unknown := sorted(set(parameters or {}) - set(defaults(path))):
         raise NotebookError(f"{path.name} has no parameter named {', '.join(unknown)}")
@@ -48,6 +68,7 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = 
         (folder / part).mkdir(parents=True, exist_ok=True)
     env = {**os.environ, "MULTISTAGE_FIGURES": str(folder.resolve() / "figures")}
     env.pop("MPLBACKEND", None)  # Any backend but the kernel's own would drop the plots.
+    bar = {"desc": path.stem, "leave": False, "delay": 1 if sys.stderr.isatty() else 20}
     with tempfile.TemporaryDirectory() as sockets:
 
         class Kernels(AsyncKernelManager):
@@ -56,6 +77,8 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 if os.name == "posix":
                     self.transport, self.ip = "ipc", f"{sockets}/kernel"
+                # With no folders to search, "python3" is this very Python, whatever kernels the user has.
+                self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
                 await super().start_kernel(**options, env=env)
 
         try:
@@ -66,16 +89,16 @@ def execute(path: Path, folder: Path, parameters: Mapping[str, object] | None = 
                 kernel_name=KERNEL["name"],
                 kernel_manager_class=Kernels,
                 cwd=path.resolve().parent,
-                progress_bar=False,
+                progress_bar=bar if progress else False,
                 stderr_file=sys.stderr,
                 shutdown_kernel="immediate",
                 request_save_on_cell_execute=False,
             )
         except papermill.PapermillExecutionError as error:
-            # Bad values and failed checks explain themselves; anything else needs its traceback.
-            plain = error.ename in ("ValueError", "AssertionError")
-            cause = f"\n{error.ename}: {error.evalue}" if plain else error
-            raise NotebookError(f"{path.name} failed in this cell:\n\n{error.source}\n{cause}") from None
+            where = f"{path.name} failed in this cell:\n\n{error.source}\n"
+            if error.ename in _REFUSALS:
+                raise RefusalError(f"{where}\n{error.ename}: {error.evalue}", error.evalue) from None
+            raise NotebookError(f"{where}{error}") from None
     target = folder / "notebooks" / path.name
     write_whole(target, f"{nbformat.writes(_tidy(notebook))}\n".encode())
     return target

@@ -13,10 +13,14 @@ from bs4 import BeautifulSoup
 
 import multistage as ms
 from multistage.cli.execute import NotebookError
+from multistage.cli.report import parameters, write_report
 from tools import ROOT, samples
-from tools.report import parameters, report
 
 NAMES = {"triage": "<script>alert(1)</script>", "reply": "=1+1", "fix": r"$\frac{$ **b**", "review": "调查"}
+
+
+def report(source, target, options=""):
+    return write_report(source, target, parameters(options), "Use PARAMS=")
 
 
 def page_of(path):
@@ -85,7 +89,7 @@ def test_a_refusal_is_one_message_and_keeps_the_last_page(tmp_path):
     with pytest.raises(NotebookError, match=r'(?s)^log.csv: .09:30. \(row 2.*clock="h:m".*PARAMS='):
         report(log, page)
     assert page.read_text() == "the last report"
-    with pytest.raises(NotebookError, match="OUT must name"):
+    with pytest.raises(NotebookError, match=r"must be an \.html file"):
         report(log, log)
     with pytest.raises(NotebookError, match="is not a file"):
         report(tmp_path / "absent.csv", page)

@@ -1,11 +1,14 @@
-"""The pinned versions agree with pyproject.toml, and the library works on its own outside the checkout."""
+"""The pinned versions agree with pyproject.toml, and an installed copy works outside the checkout."""
 
+import json
 import os
 import shutil
 import subprocess
 import sys
 import sysconfig
+import time
 import tomllib
+import urllib.request
 import venv
 from importlib.metadata import distribution
 from pathlib import Path
@@ -16,8 +19,10 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from tools import ROOT
+from tools.compare import differences
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+PIP = sys.executable, "-m", "pip", "-q"
 USE = """
 import importlib.util, sys
 import multistage as ms
@@ -66,30 +71,97 @@ def test_conda_gets_the_same_python_and_packages():
     assert pip == {"pip": ["-r requirements.lock", "-e .[dev]"]} and "dev" in PROJECT["optional-dependencies"]
 
 
-@pytest.mark.parametrize("source", [str(ROOT), f"git+{ROOT.as_uri()}"], ids=["wheel", "git"])
-def test_the_library_works_with_only_its_own_dependencies(source, tmp_path):
-    if source.startswith("git+") and not (shutil.which("git") and (ROOT / ".git").exists()):
+@pytest.fixture(scope="module", params=[str(ROOT), f"git+{ROOT.as_uri()}"], ids=["wheel", "git"])
+def wheel(request, tmp_path_factory):
+    """What pip builds from the folder, and from its git URL."""
+    if request.param.startswith("git+") and not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip("needs git and a git checkout")
-    pip = sys.executable, "-m", "pip", "-q"
-    run(
-        *pip,
-        "wheel",
-        "--no-deps",
-        "--no-index",
-        "--no-build-isolation",
-        "--no-cache-dir",
-        "-w",
-        tmp_path,
-        source,
-    )
-    home = tmp_path / "env"
+    folder = tmp_path_factory.mktemp("wheel")
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"]
+    run(*PIP, "wheel", *options, "-w", folder, request.param)
+    return next(folder.glob("*.whl"))
+
+
+def install(wheel, home, *, extras):
+    """A new environment with the wheel in it, and its folder of commands. Other packages are lent by ours."""
     venv.create(home, symlinks=True)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": home}))
-    for package in closure(applicable(PROJECT["dependencies"])).values():  # lent, to need no network
+    for package in closure(applicable(PROJECT["dependencies"])).values():
         for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
             (packages / top).symlink_to(package.locate_file(top))
-    python = home / "bin" / "python"
-    run(*pip, "--python", python, "install", "--no-index", *tmp_path.glob("*.whl"))
+    run(*PIP, "--python", home / "bin" / "python", "install", "--no-index", wheel)
+    if extras:
+        (packages / "lent.pth").write_text(sysconfig.get_path("purelib"))
+    return home / "bin"
+
+
+@pytest.fixture(scope="module")
+def command(wheel, tmp_path_factory):
+    return install(wheel, tmp_path_factory.mktemp("env"), extras=True) / "multistage"
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    (tmp_path / "empty").mkdir()
+    monkeypatch.chdir(tmp_path / "empty")
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
+def test_the_library_works_with_only_its_own_dependencies(wheel, tmp_path):
+    commands = install(wheel, tmp_path / "env", extras=False)
     names = ["A", "B", "C", "ABC", "R", "G", "retry"]
     env = {**os.environ, "NUMBA_DISABLE_JIT": "1"}  # Other tests cover the compiled code.
-    assert run(python, "-I", "-c", USE, *names, cwd=tmp_path, env=env) == "17.8658\n"
+    assert run(commands / "python", "-I", "-c", USE, *names, env=env) == "17.8658\n"
+    assert run(commands / "multistage", "--version") == f"multistage {wheel.name.split('-')[1]}\n"
+    assert "--load" in run(commands / "multistage", "report", "--help")
+    refused = subprocess.run([commands / "multistage", "figures", "out"], capture_output=True, text=True)
+    assert refused.returncode == 1 and refused.stderr.endswith("pip install 'multistage[notebooks]'\n")
+    assert len(refused.stderr.splitlines()) == 1 and not os.listdir()
+
+
+def test_the_installed_report(command):
+    shutil.copy(ROOT / "data" / "logs" / "generated-stages.csv", "log.csv")
+    said = run(command, "report", "log.csv", "--out", "page.html", "--load", "0.7", "--by", "kind")
+    assert said.endswith("wrote page.html\n") and sorted(os.listdir()) == ["log.csv", "page.html"]
+    assert "load 0.7" in Path("page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("wheel", [str(ROOT)], indirect=True, ids=["wheel"])  # once: it runs every notebook
+def test_the_installed_figures_are_the_committed_ones(command):
+    said = run(command, "figures", "out")
+    count = len(list(ROOT.glob("notebooks/[0-9]*.ipynb")))
+    assert "[1/" in said and f"[{count}/{count}]" in said
+    assert "](../" not in Path("out", "ledger.md").read_text(encoding="utf-8")
+    for page in ("ledger.md", "README.md"):  # These two link into the checkout.
+        shutil.copy(ROOT / "figures" / page, "out")
+    assert differences(ROOT / "figures", Path("out")) == []
+
+
+def test_the_installed_lab_serves_a_copy_and_overwrites_nothing(command, tmp_path):
+    mine = Path("copy", "notebooks", "02-model.ipynb")
+    mine.parent.mkdir(parents=True)
+    mine.write_text("my own notes")
+    folders = dict.fromkeys(["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"], str(tmp_path))
+    env = {**os.environ, **folders, "JUPYTERLAB_DIR": str(Path(sys.prefix, "share", "jupyter", "lab"))}
+    with subprocess.Popen([command, "lab", "copy", "--no-browser", "--ip=127.0.0.1"], env=env) as server:
+        try:
+            first = ask_once_it_is_up(server, tmp_path, "api/contents/notebooks/00-start.ipynb")
+        finally:
+            server.kill()
+    assert all(cell["metadata"]["trusted"] for cell in first["content"]["cells"] if cell.get("outputs"))
+    assert mine.read_text() == "my own notes"
+    assert Path("copy", "notebooks", "readalong", "__init__.py").exists()
+    assert Path("copy", "docs", "errata.md").exists() and Path("copy", "data", "ledger").is_dir()
+
+
+def ask_once_it_is_up(server, runtime, what):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for _ in range(240):
+        assert server.poll() is None, "JupyterLab stopped"
+        try:
+            about = json.loads((runtime / f"jpserver-{server.pid}.json").read_text())
+            with opener.open(f"http://127.0.0.1:{about['port']}/{what}?token={about['token']}") as reply:
+                return json.load(reply)
+        except (OSError, ValueError):
+            time.sleep(0.5)
+    raise AssertionError("JupyterLab did not answer")

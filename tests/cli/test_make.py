@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from multistage.cli.execute import NotebookError
+from multistage.cli.parameters import parse
 from tools import ROOT
 from tools.compare import differences
-from tools.override import parse
 
 KNOWN = {"p": 0.5, "jobs": 10, "loads": [0.5], "name": "R"}
 

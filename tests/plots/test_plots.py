@@ -129,7 +129,8 @@ def test_the_index_plot_says_when_it_leaves_stages_out():
 
 
 def test_policies_differ_without_colour_and_plotting_changes_no_setting():
-    assert len({plots.POLICY_STYLE[policy]["linestyle"] for policy in ms.POLICIES}) == len(ms.POLICIES)
+    lines = {(style["linestyle"], style.get("linewidth")) for style in plots.POLICY_STYLE.values()}
+    assert len(lines) == len(plots.POLICY_STYLE) and set(ms.POLICIES) <= set(plots.POLICY_STYLE)
     with plt.rc_context({"axes.grid": False}):
         plots.response_time(R)
         assert not plt.rcParams["axes.grid"]

@@ -16,6 +16,8 @@ NOTEBOOKS := $(sort $(wildcard notebooks/[0-9]*.ipynb))
 EXECUTED := $(addprefix $(BUILD)/,$(NOTEBOOKS))
 INPUTS := $(wildcard multistage/*.py multistage/*/*.py data/*.toml data/*/*.toml notebooks/*.py notebooks/*/*.py) \
 	requirements.lock
+# The notebooks that have sliders, run once more to draw a frame for each setting.
+FRAMES = $(addprefix $(BUILD)/frames/,$(shell grep -l 'nb.explore' $(NOTEBOOKS)))
 AGAIN := --no-print-directory -j$(CORES)
 
 figure = $(foreach n,$(1),$(addprefix figures/figure-$(n).,pdf png csv))
@@ -27,7 +29,7 @@ RESULTS := $(call figure,1 2 3 4 5 6) $(foreach n,1 2 3,$(call table,$(n))) \
 .DELETE_ON_ERROR:
 
 # These run a process on each core, and BLAS threads on top of that only get in the way.
-figures store check-figures test: export OPENBLAS_NUM_THREADS := 1
+figures store check-figures site test: export OPENBLAS_NUM_THREADS := 1
 
 help:
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -77,14 +79,18 @@ lint: | $(READY) ## ruff, mypy --strict, and the order of imports between folder
 	$(PY) -m mypy
 	$(PY) -c 'from importlinter.cli import lint_imports_command as run; run()' --no-cache --no-logo
 
-test-lab: | $(READY) ## drive a slider in JupyterLab and read the site in a browser (needs Chromium and chromedriver)
+test-lab: site ## use JupyterLab and the site in a browser (needs Chromium and chromedriver)
 	$(PY) -m pytest -q -m browser tests/docs/test_browser.py
 
 lab: | $(READY) ## open the notebooks in JupyterLab
 	$(PY) -m multistage lab .
 
 site: | $(READY) ## build the notebooks and docs as static pages, starting at site/index.html
-	@rm -rf site && $(PY) -m tools.site site
+	@$(MAKE) $(AGAIN) -s $(FRAMES)
+	@$(PY) -m tools.site site $(BUILD)/frames/notebooks
+
+$(BUILD)/frames/notebooks/%.ipynb: notebooks/%.ipynb $(INPUTS) | $(READY)
+	@MULTISTAGE_FRAMES=1 $(PY) -m multistage.cli.execute --into $(BUILD)/frames $<
 
 lock: ## pin the versions anew after a change to pyproject.toml (needs uv)
 	uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 --fork-strategy fewest \
@@ -102,4 +108,5 @@ clean: ## remove build/ and site/, so that the next run starts afresh
 	@touch $@
 
 -include tools/report.mk
+-include tools/versions.mk
 -include benchmarks/bench.mk

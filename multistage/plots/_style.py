@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 # Okabe and Ito's palette, without its yellow, which is too faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 
+#: Each named policy's colour, line type and label, as arguments of matplotlib's ``plot``.
 POLICY_STYLE: dict[str, dict[str, Any]] = {
     "gittins": {"color": COLOURS[0], "linestyle": "-", "label": "Multistage Gittins (MGP)"},
     "blind": {"color": COLOURS[1], "linestyle": "--", "label": "Blind Gittins (BGP)"},
@@ -23,6 +24,7 @@ POLICY_STYLE: dict[str, dict[str, Any]] = {
     "serpt": {"color": COLOURS[5], "linestyle": ":", "label": "SERPT"},
 }
 
+#: The matplotlib settings of every plot, as for ``plt.style.use``.
 STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,

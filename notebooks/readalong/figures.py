@@ -26,9 +26,10 @@ def show(*, caption: str, alt: str) -> None:
     show_caption(caption)
 
 
-def show_caption(caption: str) -> None:
+def show_caption(caption: str, remark: str = "") -> None:
+    """The site sets the caption under its figure, and leaves out the remark."""
     if caption:
-        show_markdown(f"*{caption}*", caption=caption)
+        show_markdown(f"*{caption}* {remark}".strip(), caption=caption)
 
 
 def render(kind: str, **options: Any) -> bytes:

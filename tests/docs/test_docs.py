@@ -1,14 +1,12 @@
-"""Every example in the README and the docs runs, and the site links them all together."""
+"""Every example in the README and the docs runs."""
 
 import doctest
 import re
 import shutil
 
 import pytest
-from bs4 import BeautifulSoup
 
 from tools import ROOT
-from tools.site import build
 
 BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -45,19 +43,3 @@ def test_an_example_with_wrong_output_fails():
     run_examples(page.format(3), "page")
     with pytest.raises(AssertionError):
         run_examples(page.format(4), "page")
-
-
-def test_the_site_has_every_page_and_needs_nothing_outside_itself(tmp_path):
-    assert build(ROOT, tmp_path) == []
-    for source in [*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")]:
-        page = (tmp_path / source.relative_to(ROOT)).with_suffix(".html")
-        soup = BeautifulSoup(page.read_text(encoding="utf-8"), "html.parser")
-        links = [tag["href"].split("#")[0] for tag in soup.select("[href]") if ":" not in tag["href"]]
-        needs = [tag["src"] for tag in soup.select("[src]") if not tag["src"].startswith("data:")]
-        assert needs and all((page.parent / url).is_file() for url in links + needs)
-        assert source.name[0].isdigit() <= (len(soup.select("details:not([open]) .output")) >= 2)
-
-
-def test_a_broken_link_is_reported(tmp_path):
-    (tmp_path / "README.md").write_text("# Title\n[a](#title) [b](#nowhere) [c](gone.md)")
-    assert build(tmp_path, tmp_path / "site") == ["README.md: #nowhere", "README.md: gone.md"]

@@ -36,10 +36,10 @@ def as_numbers(values: object, what: str) -> Floats:
     return array
 
 
-def as_count(value: object, what: str) -> int:
-    """A whole number of at least 1. A float such as 1e6 will do."""
-    if as_number(value, what) < 1 or not (isinstance(value, Integral) or cast(float, value) % 1 == 0):
-        raise ValueError(f"{what} must be a whole number of at least 1, not {value!r}")
+def as_count(value: object, what: str, least: int = 1) -> int:
+    """A whole number of at least `least`. A float such as 1e6 will do."""
+    if as_number(value, what) < least or not (isinstance(value, Integral) or cast(float, value) % 1 == 0):
+        raise ValueError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(cast(float, value))
 
 

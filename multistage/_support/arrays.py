@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 #: One number. Functions that take a number or an array are overloaded on it, so that the type checker
 #: knows that a number gives a float and an array gives an array.
 Number: TypeAlias = float | Fraction | np.floating[Any] | np.integer[Any]

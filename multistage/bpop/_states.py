@@ -9,7 +9,7 @@ import numpy as np
 from .._support.arguments import as_number
 from ..composition.graph import END, Graph, Row
 from ..composition.job import check_age
-from ..sizes.distributions import Continuous
+from ..sizes.continuous import Continuous
 from ..sizes.size import Size
 
 State: TypeAlias = tuple[str, float] | None

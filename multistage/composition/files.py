@@ -13,7 +13,8 @@ import tomli_w
 
 from .._support.arguments import as_number, listing
 from .._support.writing import write_whole
-from ..sizes.distributions import ScipySize, as_size
+from ..sizes.distributions import as_size
+from ..sizes.scipy_size import ScipySize
 from ..sizes.size import Finite, Size, empirical, finite
 from .graph import END, Graph
 from .job import DONE, Job, graph_of
@@ -81,15 +82,15 @@ def _describe(graph: Graph) -> dict[str, Any]:
 
 def _describe_size(size: Size, stage: str) -> Any:
     if isinstance(size, Finite):
-        values, chances = size._values.tolist(), size._probabilities.tolist()
+        values, chances = size.values.tolist(), size.probabilities.tolist()
         return values[0] if len(values) == 1 else {"values": values, "probabilities": chances}
     assert isinstance(size, Total | ScipySize)
-    after = {} if size._age is None else {"after": float(size._age)}
+    after = {} if size.age is None else {"after": float(size.age)}
     if isinstance(size, Total):
-        return {"total": _describe(size._graph)} | after
+        return {"total": _describe(size.graph)} | after
     from scipy import stats
 
-    law = size._law
+    law = size.law
     kind = type(law.scipy.dist if law.frozen else law.scipy)
     name = law.scipy.dist.name if law.frozen else kind.__name__
     if law.frozen and type(getattr(stats, name, None)) is kind:

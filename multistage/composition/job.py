@@ -128,7 +128,7 @@ class Job:
         names = [graph.names[i] for i in later]
         first = distinct([*names, f"{stage}@{age:g}" if here in place else stage])[-1]
         try:
-            rest = size.after(age) if size.upper > 0 else size
+            rest = size.after(age)
         except ValueError as error:
             raise ValueError(f"stage {stage!r}: {error}") from None
         rows = [tuple((place[j], chance) for j, chance in graph.rows[i]) for i in [here, *later]]

@@ -50,11 +50,11 @@ def as_paths(jobs: Paths | Iterable[Iterable[tuple[str, float]]]) -> Paths:
 def sample_paths(graph: Graph, rng: np.random.Generator, count: int) -> Paths:
     """Draw jobs from the true distributions."""
     if len(graph) == 1 and graph.rows[0][0][0] == END and len(graph.rows[0]) == 1:
-        sizes = graph.sizes[0].sample(rng, count)
+        sizes = graph.sizes[0].draw(rng, count)
         return Paths(graph.names, np.arange(count + 1), np.zeros(count, np.int64), sizes)
     offsets, stages = _walk(rng, count, graph.start, *_routes(graph))
     counts = np.bincount(stages, minlength=len(graph))
-    draws = np.concatenate([size.sample(rng, n) for size, n in zip(graph.sizes, counts, strict=True) if n])
+    draws = np.concatenate([size.draw(rng, n) for size, n in zip(graph.sizes, counts, strict=True) if n])
     return Paths(graph.names, offsets, stages, _deal(draws, stages, np.cumsum(counts) - counts))
 
 

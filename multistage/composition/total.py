@@ -87,7 +87,7 @@ class Total(Size):
     """A total size that is not a finite table. With an `age`, what remains of it after that age."""
 
     def __init__(self, graph: Graph, atoms: _Atoms, rest: dict[int, Cells], age: float | None = None) -> None:
-        self._graph, self._atoms, self._rest, self._age = graph, atoms, rest, age
+        self.graph, self._atoms, self._rest, self.age = graph, atoms, rest, age
         self._tables: dict[int, tuple[Cells, float]] = {}
         self.exact, self.slack, self.upper = not rest, 10.0, graph.upper - (age or 0.0)
         self.error = max(size.error for size in graph.sizes)
@@ -118,7 +118,7 @@ class Total(Size):
             if self.exact:
                 cells = atom_cells(values, chances)
             else:
-                (edges, mass, moment), clear = spread_total(self._graph, self._rest, level)
+                (edges, mass, moment), clear = spread_total(self.graph, self._rest, level)
                 edges = np.append(edges, values.max(initial=edges[-1]))
                 cells = Cells(edges, np.append(mass, 0), np.append(moment, 0)).with_atoms(values, chances)
                 reach = max(clear, values[chances > 1e-7].max(initial=0.0))
@@ -127,30 +127,30 @@ class Total(Size):
 
     def cells(self, level: int, even: bool = False) -> Cells:
         cells, _ = self._table(level)
-        return cells if self._age is None else cells.after(self._age)
+        return cells if self.age is None else cells.after(self.age)
 
     def horizon(self, level: int) -> float:
-        return self._table(level)[1] - (self._age or 0.0)
+        return self._table(level)[1] - (self.age or 0.0)
 
     def index_at(self, ages: Floats, level: int) -> Floats:
         cells, reach = self._table(level)
-        ages = ages + (self._age or 0.0)
+        ages = ages + (self.age or 0.0)
         if ages.max() > reach:
             warn(f"a total size is known only up to age {reach:.3g}: older ages get the index of that one")
         return cells.index_at(np.minimum(ages, reach))
 
-    def after(self, age: float) -> Size:
-        return Total(self._graph, self._atoms, self._rest, age + (self._age or 0.0))
+    def remainder(self, age: float) -> Size:
+        return Total(self.graph, self._atoms, self._rest, age + (self.age or 0.0))
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        if self._age is None:
-            return sample_paths(self._graph, rng, count).totals()
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        if self.age is None:
+            return sample_paths(self.graph, rng, count).totals()
         return self.cells(256).sample(rng, count)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Total) and (self._graph, self._age) == (other._graph, other._age)
+        return isinstance(other, Total) and (self.graph, self.age) == (other.graph, other.age)
 
     def __str__(self) -> str:
-        count = len(self._graph)
-        after = "" if self._age is None else f" after {self._age:.4g}"
+        count = len(self.graph)
+        after = "" if self.age is None else f" after {self.age:.4g}"
         return f"total of {count:,} stage{'s' * (count > 1)}{after}"

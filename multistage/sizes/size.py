@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arguments import as_numbers, rescaling
+from .._support.arguments import as_count, as_number, as_numbers, rescaling
 from .._support.arrays import Floats
 from .._support.warning import warn
 from .cells import Cells, atom_cells
@@ -17,15 +17,67 @@ ROUNDING = 1e-13
 
 
 class Size(ABC):
-    """The distribution of a stage's size. `level` is how finely to cut it: errors fall as 1 / level**2."""
+    """The distribution of the service that one stage needs.
+
+    Sizes come from `Job.sizes` and `empirical`, and may be given wherever a size is asked for. The public
+    members are the three attributes below, `after` and `sample`. The rest are internal, and may change.
+
+    Attributes
+    ----------
+    mean : float
+        The mean size.
+    second_moment : float
+        The mean of the size squared, which may be infinite.
+    upper : float
+        The largest possible size, which may be infinite.
+
+    Examples
+    --------
+    >>> import multistage as ms
+    >>> size = ms.empirical([1, 1, 2, 8])
+    >>> size.mean, size.second_moment, size.upper
+    (3.0, 17.5, 8.0)
+    """
 
     mean: float
     second_moment: float
-    #: The largest possible size, which may be infinite.
     upper: float
+
+    def after(self, age: float) -> "Size":
+        """The size that remains of a stage that has had `age` of service and has not ended.
+
+        Examples
+        --------
+        >>> import multistage as ms
+        >>> ms.empirical([1, 1, 2, 8]).after(1.5)
+        <size 0.5 or 6.5>
+        """
+        age = as_number(age, "age")
+        if age == self.upper == 0:
+            return self
+        if age >= self.upper:
+            raise ValueError(f"nothing remains after age {age:g}: the largest size is {self.upper:g}")
+        return self.remainder(age)
+
+    def sample(self, rng: np.random.Generator | int | None, count: int) -> Floats:
+        """An array of `count` independent draws. `rng` is a numpy Generator, or a seed for one.
+
+        Examples
+        --------
+        >>> import multistage as ms
+        >>> ms.empirical([1, 8]).sample(np.random.default_rng(0), 4)
+        array([8., 1., 1., 1.])
+        """
+        if rng is not None and not isinstance(rng, np.random.Generator):
+            rng = as_count(rng, "rng, if it is not a numpy Generator,", least=0)
+        count = as_count(count, "count", least=0)
+        return self.draw(np.random.default_rng(rng), count) if count else np.empty(0)
+
+    # From here on the members are internal. A `level` is how finely to cut: errors fall as 1 / level**2.
+
     #: Whether `cells` is the distribution itself, at every level.
     exact = False
-    #: A relative error that no level removes.
+    #: A relative error that no level removes, in the cells, the mean or the second moment.
     error = 0.0
     #: How many times the tolerance the error in mean response time may be.
     slack = 1.0
@@ -37,12 +89,12 @@ class Size(ABC):
         """Cells that are fine where means are sensitive or, if `even`, at all ages."""
 
     @abstractmethod
-    def after(self, age: float) -> "Size":
-        """The size that remains, given that it exceeds `age`."""
+    def remainder(self, age: float) -> "Size":
+        """`after`, for an age that is known to be below `upper`."""
 
     @abstractmethod
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        """Draws from the true distribution."""
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """`sample`, for arguments that are known to be good."""
 
     def index_at(self, ages: Floats, level: int) -> Floats:
         """The SJP index of the lone stage at ages below `upper`."""
@@ -66,39 +118,39 @@ class Finite(Size):
     exact = True
 
     def __init__(self, values: Floats, probabilities: Floats) -> None:
-        self._values, self._probabilities = values, probabilities
+        self.values, self.probabilities = values, probabilities
         parts = values * probabilities
         self.mean, self.second_moment = float(parts.sum()), float((parts * values).sum())
         self.upper = float(values[-1])
 
     def cells(self, level: int, even: bool = False) -> Cells:
-        return atom_cells(self._values, self._probabilities)
+        return atom_cells(self.values, self.probabilities)
 
-    def after(self, age: float) -> Size:
-        later = self._values > age
-        left = self._probabilities[later]
-        return Finite(self._values[later] - age, left / left.sum())
+    def remainder(self, age: float) -> Size:
+        later = self.values > age
+        left = self.probabilities[later]
+        return Finite(self.values[later] - age, left / left.sum())
 
     @cached_property
     def _cumulative(self) -> Floats:
-        return np.cumsum(self._probabilities[:-1])
+        return np.cumsum(self.probabilities[:-1])
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        if len(self._values) == 1:
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        if len(self.values) == 1:
             return np.full(count, self.upper)
-        return self._values[np.searchsorted(self._cumulative, rng.random(count), side="right")]
+        return self.values[np.searchsorted(self._cumulative, rng.random(count), side="right")]
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Finite)
-            and np.array_equal(self._values, other._values)
-            and np.array_equal(self._probabilities, other._probabilities)
+            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.probabilities, other.probabilities)
         )
 
     def __str__(self) -> str:
-        if len(self._values) > 3:
-            return f"{len(self._values):,} values"
-        return " or ".join(f"{value:.4g}" for value in self._values)
+        if len(self.values) > 3:
+            return f"{len(self.values):,} values"
+        return " or ".join(f"{value:.4g}" for value in self.values)
 
 
 def finite(values: object, probabilities: object) -> Finite:

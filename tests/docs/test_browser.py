@@ -148,10 +148,29 @@ def test_a_slider_moves_on_the_site(browser):
     assert (float(value.text), image.get_attribute("src")) == start
 
 
-def faults_of(browser, page, width):
+def open_at(browser, page, width):
     screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
     browser.get(page.as_uri())
+
+
+@pytest.mark.parametrize(
+    ("button", "entry"), [(".primary-toggle", "Errata"), (".secondary-toggle", "Limits")]
+)
+def test_the_menu_and_the_contents_open_on_a_phone(browser, button, entry):
+    def entries():
+        return [
+            link for link in browser.find_elements(By.LINK_TEXT, entry) if link.location["x"] in range(375)
+        ]
+
+    open_at(browser, SITE / "index.html", 375)
+    before = len(entries())
+    next(each for each in browser.find_elements(By.CSS_SELECTOR, button) if each.is_displayed()).click()
+    WebDriverWait(browser, 10).until(lambda _: len(entries()) > before)
+
+
+def faults_of(browser, page, width):
+    open_at(browser, page, width)
     browser.execute_async_script(
         "Promise.resolve(window.MathJax?.startup?.promise).then(() => arguments[0]())"
     )

@@ -54,10 +54,9 @@ def assemble(table: Table, given: Mapping[str, Any], stages: Any, style: Style, 
 
     if not visits.duration.any():
         raise ValueError("every duration is 0: with completion times only, work cannot be told from waiting")
-    if unit and reader.clock.unit:
-        arrival = arrival * (SECONDS[reader.clock.unit] / SECONDS[unit])
-
-    jobs, arrivals = _job_order(np.flatnonzero(np.bincount(job[visits.at])), job, ids, arrival, reader)
+    scale = SECONDS[reader.clock.unit] / SECONDS[unit] if unit and reader.clock.unit else 1.0
+    kept = np.flatnonzero(np.bincount(job[visits.at]))
+    jobs, arrivals = _job_order(kept, job, ids, arrival * scale, reader)
     place = np.zeros(len(ids), np.int64)
     place[jobs] = np.arange(len(jobs))
     owner = place[job[visits.at]]
@@ -81,7 +80,11 @@ def assemble(table: Table, given: Mapping[str, Any], stages: Any, style: Style, 
     paths = Paths(tuple(names[seen]), offsets, number[visits.stage], visits.duration + 0.0)
     notes = (*remarks.notes, *remarks.guesses)
     lookup = partial(_lookup, table, style)
-    return Log(ids[jobs], arrivals, unit, remarks.problems, notes, paths, visits.at[offsets[:-1]], lookup)
+    counts = any(cost != 1 or "tokens" in name.casefold() for name, cost in costs.items())
+    agree = arrivals is not None and bool(unit) == bool(reader.clock.unit) and bool(unit or not counts)
+    starts = None if arrivals is None or np.isnan(visits.start).all() else visits.start * scale
+    firsts = visits.at[offsets[:-1]]
+    return Log(ids[jobs], arrivals, unit, remarks.problems, notes, paths, firsts, lookup, starts, agree)
 
 
 def _without_totals(table: Table, remarks: Remarks) -> Table:

@@ -94,6 +94,8 @@ class Log:
     _paths: Paths
     _first_rows: Ints
     _lookup: Callable[[str, Ints], tuple[Texts, Floats]]
+    _starts: Floats | None = None
+    _same_clock: bool = False
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -125,12 +127,14 @@ class Log:
         offsets = offsets[chosen.start : chosen.stop + 1]
         visits = slice(offsets[0], offsets[-1])
         seen, stages = np.unique(stages[visits], return_inverse=True)
+        starts = None if self._starts is None else self._starts[visits]
         return replace(
             self,
             ids=self.ids[jobs],
             arrivals=None if self.arrivals is None else self.arrivals[jobs] - self.arrivals[chosen.start],
             _paths=Paths(tuple(names[k] for k in seen), offsets - offsets[0], stages, durations[visits]),
             _first_rows=self._first_rows[jobs],
+            _starts=starts,
         )
 
     def __repr__(self) -> str:
@@ -142,6 +146,19 @@ class Log:
 def paths_of(log: Log) -> Paths:
     """A log's visits as flat arrays: what fitting and replaying work on."""
     return log._paths
+
+
+def starts_of(log: Log) -> Floats | None:
+    """When each visit of `paths_of(log)` began, in the arrivals' unit and from any origin.
+
+    An unknown start is NaN. The result is None if the log has no start times on one clock.
+    """
+    return log._starts
+
+
+def same_clock(log: Log) -> bool:
+    """Whether the arrivals and starts are in the unit of the durations, so that the log tells its load."""
+    return log._same_clock
 
 
 def column_of(log: Log, name: str) -> tuple[Texts, Floats]:

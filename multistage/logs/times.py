@@ -149,7 +149,8 @@ def _timestamps(cells: Cells, matches: list[tuple[Layout, re.Match[str]]], dayfi
         else:
             day, month = layout.whole(match, "d"), layout.whole(match, "m")
         months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
-        first, following = (m.astype("datetime64[D]").astype(np.int64) for m in (months, months + 1))
+        first = months.astype("datetime64[D]").astype(np.int64)
+        following = (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)
         valid = (month >= 1) & (month <= 12) & (day >= 1) & (first + day <= following)
         if "a" in groups and (swapped := (month > 12) & (day <= 12)).any():
             raise ValueError(f"{cells.show(layout.where[swapped.argmax()])} does not fit dayfirst={dayfirst}")

@@ -3,14 +3,20 @@
 Nothing here uses an SJP function or the composition law. Jobs must be small, with finite sizes and no loop.
 """
 
+import tomllib
 from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 import multistage as ms
-from multistage._support.arrays import Floats
+
+Floats = NDArray[np.float64]
+#: A job as the notebooks' miniature writes it: {stage: ({size: chance}, {next stage or "done": chance})}.
+PlainJob = dict[str, tuple[dict[float, float], dict[str, float]]]
 
 
 class Outcome(NamedTuple):
@@ -21,9 +27,40 @@ class Outcome(NamedTuple):
     serves: float
 
 
+def as_job(plain: PlainJob) -> ms.Job:
+    """Turn a job of the miniature into one of the package."""
+    sizes = {stage: size for stage, (size, _) in plain.items()}
+    transitions = {
+        stage: {ms.DONE if target == "done" else target: chance for target, chance in arrows.items()}
+        for stage, (_, arrows) in plain.items()
+    }
+    return ms.Job(sizes, transitions)
+
+
+def as_plain(job: ms.Job) -> PlainJob:
+    """Turn a job of the package into one of the miniature. Its job file lists the values of each size."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "job.toml")
+        ms.save_job(job, path)
+        saved = tomllib.loads(path.read_text(encoding="utf-8"))["stages"]
+    plain: PlainJob = {}
+    for stage in dict.fromkeys([job.start, *job.stages]):
+        size = saved[stage]["size"]
+        if not isinstance(size, dict):
+            sizes = {size: 1.0}
+        elif "values" in size:
+            sizes = dict(zip(size["values"], size["probabilities"], strict=True))
+        else:
+            raise ValueError(f"stage {stage!r} has the size {job.sizes[stage]}, which is no list of values")
+        row = job.transitions[stage].items()
+        plain[stage] = sizes, {target if isinstance(target, str) else "done": p for target, p in row}
+    return plain
+
+
 def law(job: ms.Job, stage: str) -> tuple[Floats, Floats]:
     """Return the values that a stage's size can take, and their probabilities."""
-    return job.sizes[stage].cells(1).points()
+    sizes, _ = as_plain(ms.stage(job.sizes[stage], name="alone"))["alone"]
+    return np.array(list(sizes)), np.array(list(sizes.values()))
 
 
 def outcomes(job: ms.Job) -> list[Outcome]:

@@ -1,6 +1,9 @@
 """Compiling the hot loops with numba."""
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,14 +12,33 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function, **options: Any) -> _Function:
-    """Compile on first use and cache on disk.
+    """Compile on first use, and cache on disk if there is anywhere to write.
 
-    The cache notices changes to the function's own file only, so a compiled function must not call one
-    in another file. Large arrays are better made by the caller: numpy asks for huge pages, numba does not.
+    The cache notices changes to any file of the function's folder, so a compiled function may call others of
+    its own folder, and none from elsewhere. Large arrays are better made by the caller: numpy asks for huge
+    pages, numba does not.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    options |= {"nogil": True, "error_model": "numpy"}
+    # numba watches only the function's own file, but it names the cache after the function.
+    function.__qualname__ += _fingerprint(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # numba can write neither beside the package nor in the home folder
+        return cast(_Function, numba.njit(**options)(function))
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a part of a hot loop. It counts no references, so it must not make an array."""
-    return compiled(function, forceinline=True, _nrt=False)
+    """Compile a part of a hot loop, which only compiled code may call.
+
+    It counts no references, so it must not make an array.
+    """
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(
+        _Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)(function)
+    )
+
+
+@cache
+def _fingerprint(folder: Path) -> str:
+    sources = b"".join(file.read_bytes() for file in sorted(folder.glob("[!.]*.py")))
+    return f"_{zlib.crc32(sources):08x}"

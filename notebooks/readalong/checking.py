@@ -75,7 +75,8 @@ def checks() -> Iterator[None]:
         results = _groups.pop()
     rows = [ledger()[name] for name in dict.fromkeys(result["name"] for result in results)]
     lines = [[f"✓ {_item(row)}", _brief(row)] for row in rows]
-    show_markdown(markdown_table([["Agrees", "How it was checked"], *lines]), checks=results)
+    if lines:
+        show_markdown(markdown_table([["Agrees", "How it was checked"], *lines]), checks=results)
 
 
 def _item(row: dict[str, Any]) -> str:

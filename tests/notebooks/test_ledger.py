@@ -10,7 +10,7 @@ import readalong
 from readalong import checking
 
 import multistage as ms
-from multistage.cli.ledger import faults, recorded, report
+from multistage.cli.ledger import anchor, faults, recorded, report
 from tools import ROOT
 
 # Every theorem, lemma, proposition, corollary, algorithm, figure and table in the paper's source.
@@ -21,7 +21,17 @@ LABELS = """
     fig:multistage_examples fig:multistage_difference fig:sequential_composition fig:mixture_composition
     fig:q fig:r tab:job_notation tab:sjp_notation tab:construction_notation
 """
-ROW = {"section": "1", "item": "Lemma 1", "says": "It is so.", "notebook": "nb", "check": "We look."}
+ROW = {
+    "section": "1",
+    "item": "Lemma 1",
+    "says": "It is so.",
+    "notebook": "nb",
+    "check": "We look.",
+    "brief": "looks right.",
+    "kind": "claim",
+    "against": "independent",
+}
+ERRATA = "## 1. A slip\n## 21. The proof of Lemma 5.7, step (ii)"
 
 
 def columns(name):
@@ -45,8 +55,34 @@ def test_every_result_of_the_paper_has_a_row_that_agrees():
 
 def test_the_stored_notebooks_give_the_committed_report():
     rows, results = checking.ledger(), recorded(sorted(ROOT.glob("notebooks/*.ipynb")))
-    assert faults(rows, results, (ROOT / "docs" / "errata.md").read_text(encoding="utf-8")) == []
-    assert report(rows, results) == (ROOT / "figures" / "ledger.md").read_text(encoding="utf-8")
+    errata = (ROOT / "docs" / "errata.md").read_text(encoding="utf-8")
+    assert faults(rows, results, errata) == []
+    assert report(rows, results, errata) == (ROOT / "figures" / "ledger.md").read_text(encoding="utf-8")
+
+
+def test_the_report_counts_the_papers_claims_alone_and_marks_the_rest():
+    rows = {
+        "sound": ROW,
+        "sound too": ROW,
+        "circular": {**ROW, "against": "itself"},
+        "slip": {**ROW, "erratum": 21},
+        "mended": {**ROW, "kind": "correction", "against": "itself"},
+        "table": {**ROW, "kind": "exhibit"},
+        "extra": {**ROW, "kind": "ours"},
+    }
+    text = report(rows, {("nb", name): [{"computed": "1", "claimed": "1"}] for name in rows}, ERRATA)
+    opening, table = text.split("## Section 1")
+    assert "We check 4 claims" in opening
+    assert re.findall(r"\| (\d+) \|", opening) == ["2", "1", "1"]
+    lines = dict(zip(rows, table.strip().splitlines()[2:], strict=True))
+    assert [name for name in rows if "self-check" in lines[name]] == ["circular", "mended"]
+    assert [name for name in rows if "| It is so." not in lines[name]] == ["mended", "table", "extra"]
+    assert "(../docs/errata.md#21-the-proof-of-lemma-57-step-ii)" in lines["slip"]
+
+
+def test_an_anchor_keeps_hyphens_and_drops_other_punctuation():
+    assert anchor("1. The size of jobs A, B and C") == "1-the-size-of-jobs-a-b-and-c"
+    assert anchor("Single-job profit: what's it for?") == "single-job-profit-whats-it-for"
 
 
 @pytest.mark.parametrize(("relation", "wrong"), [("==", 2.001), ("==", 1.999), ("<=", 2.001), (">=", 1.999)])
@@ -78,11 +114,15 @@ def test_a_check_of_nothing_is_refused(shown, name, computed, atol):
         ({**ROW, "erratum": 1}, [True], "yet agrees"),
         ({**ROW, "erratum": 2}, [False], "no erratum 2"),
         ({**ROW, "eratum": 1}, [True], "unknown field eratum"),
+        ({**ROW, "kind": "remark"}, [True], "kind is 'remark'"),
+        ({**ROW, "against": "self"}, [True], "against is 'self'"),
+        ({**ROW, "erratum": 1, "kind": "ours"}, [False], "must be claim"),
+        ({**ROW, "brief": "word " * 13}, [True], "more than 12 words"),
     ],
 )
 def test_the_report_refuses(row, verdicts, fault):
     results = {("nb", "a"): [{"agrees": verdict} for verdict in verdicts]} if verdicts else {}
-    [found] = faults({"a": row}, results, "## 1. A slip\n## 21. Another")
+    [found] = faults({"a": row}, results, ERRATA)
     assert fault in found
 
 

@@ -32,10 +32,8 @@ def inlined(function: _Function) -> _Function:
 
     It counts no references, so it must not make an array.
     """
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(
-        _Function, numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)(function)
-    )
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
 
 
 @cache

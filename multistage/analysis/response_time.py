@@ -62,6 +62,8 @@ def mean_queueing_time(
     """
     loads = as_loads(graph_of(job), load, arrival_rate)
     check_policy(policy)
+    if not isinstance(policy, str) or policy not in _FORMULAS:
+        raise ValueError(f"unknown policy {policy!r} for the exact analysis")
     busy = np.flatnonzero(loads)
     rho, times = loads.ravel()[busy], np.zeros(loads.size)
     seen = graph_of(job.blind() if policy in ("blind", "fb", "srpt") and len(busy) else job)

@@ -5,23 +5,31 @@ import io
 import math
 import os
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arguments import as_number
-from .._support.arrays import Floats
+from .._support.arguments import as_number, listing
 from .._support.writing import as_cell, write_whole
-from ..composition.graph import Graph
+from ..composition.graph import END
 from ..composition.job import Job, graph_of
-from ..index.algorithm import profits_of
-from .ranks import RANK, SLOPE, START, STOP, TIE, join, landmarks, line, run_on, tabulate
+from .classes import stage_weights
+from .preempt import Preempt, as_preempt, chance_of_time, true_cells
+from .priorities import INSTANT, Priorities, priorities_from, warn_of_coarse_sizes
+from .ranks import RANK, SLOPE, START, STOP, TIE, along
+
+#: A dispatcher's age is at a multiple of the quantum if it is within this fraction of one.
+_AT_MULTIPLE = 1e-9
 
 
 class Choice(NamedTuple):
-    """Serve the job at `position`. Ask again after `duration`, or when a job arrives or a stage ends."""
+    """Serve the job at `position`. Ask again after `duration`, or when its stage ends.
+
+    On a server that may switch at any moment, ask again when a job arrives too. On one that never leaves a
+    job, ask again only when the job is complete.
+    """
 
     position: int
     duration: float
@@ -37,6 +45,17 @@ class TableRow(NamedTuple):
     priority_to: float
 
 
+class _Contender(NamedTuple):
+    """A job that `choose` was told of. Its priority is its segment's rank less `credit`."""
+
+    position: int
+    stage: str
+    age: float
+    priority: float
+    segment: int
+    credit: float
+
+
 class Policy:
     """The Gittins policy for one type of job, tabulated once so that each question is quick.
 
@@ -48,8 +67,22 @@ class Policy:
     ----------
     job
         The model of the jobs to be served.
+    preempt
+        When the server may leave an unfinished job: ``"always"``; a number q, for when a stage ends or its
+        age reaches a multiple of q; ``"stages"``, for when a stage ends; or ``"never"``. The policy is the
+        best one for that server. Between those moments a job keeps the priority that it had at the last.
+    weights
+        How much each class matters, by the name of its first stage. The classes must be known on arrival and
+        share no stage. The index is divided by the weight, which is 1 for a class that is not named.
+    aging
+        How much the priority falls for each unit of time since arrival, so that no job starves.
     tolerance
         The table's relative error. For small finite jobs it is 1e-9 whatever is asked.
+
+    Attributes
+    ----------
+    preempt, weights, aging
+        As given.
 
     Examples
     --------
@@ -59,74 +92,199 @@ class Policy:
     10.0
     >>> policy.choose([("hard", 2), ("diagnose", 0.25)]).position
     1
+    >>> ms.Policy(ms.example("R"), preempt="stages", aging=0.1).priority("hard", waited=40)
+    8.0
     """
 
-    def __init__(self, job: Job, *, tolerance: float = 1e-3) -> None:
-        graph = graph_of(job)
+    def __init__(
+        self,
+        job: Job,
+        *,
+        preempt: Preempt = "always",
+        weights: Mapping[str, float] | None = None,
+        aging: float = 0.0,
+        tolerance: float = 1e-3,
+    ) -> None:
+        self._graph = graph = graph_of(job)
         if not 1e-6 <= as_number(tolerance, "tolerance") < 1:
             raise ValueError(f"a table's tolerance must be at least 1e-6 and below 1, not {tolerance!r}")
-        self._numbers, self._mean = graph.numbers, graph.mean
-        stages = [_index_table(graph, i, tolerance) for i in range(len(graph))]
-        self._ranks = join([*stages, line(0, graph.mean, 1)])  # the last stands for every unknown stage
+        self._preempt, self._aging = as_preempt(preempt), as_number(aging, "aging")
+        by_stage = stage_weights(graph, {} if weights is None else weights)
+        self._weights = {name: float(weight) for name, weight in (weights or {}).items()}
+        warn_of_coarse_sizes(graph, tolerance)
+        self._table = priorities_from(graph, "gittins", self._preempt, float(tolerance))
+        if self._weights:
+            ranks = self._table.ranks
+            segments = ranks.segments.copy()
+            segments[:, RANK:] /= np.repeat(np.append(by_stage, 1), np.diff(ranks.first))[:, None]
+            self._table = self._table._replace(ranks=ranks._replace(segments=segments))
+
+    @property
+    def preempt(self) -> Preempt:
+        """When the server may leave an unfinished job."""
+        return self._preempt
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weight of each class that was named."""
+        return dict(self._weights)
+
+    @property
+    def aging(self) -> float:
+        """How much the priority falls for each unit of time since arrival."""
+        return self._aging
+
+    def __repr__(self) -> str:
+        text = f"Gittins policy for the stages {listing(self._graph.names)}"
+        if self._preempt != "always":
+            text += f", preempt={self._preempt!r}"
+        if self._weights:
+            text += f", weights={self._weights}"
+        if self._aging:
+            text += f", aging={self._aging:g}"
+        return f"<{text}>"
 
     @cached_property
-    def _lists(self) -> tuple[list[int], list[float], list[list[float]]]:
+    def _lists(self) -> tuple[dict[str, int], list[int], list[float], list[list[float]]]:
         """The table in plain lists, which are faster than arrays for one look-up."""
-        first, segments, _ = self._ranks
-        return first.tolist(), segments[:, START].tolist(), segments.tolist()
+        first, segments, _ = self._table.ranks
+        return self._table.numbers, first.tolist(), segments[:, START].tolist(), segments.tolist()
 
     def _look_up(self, stage: str, age: float) -> tuple[float, int]:
+        """The rank, and the segment that it comes from."""
         if not isinstance(stage, str):
             raise TypeError(f"a stage's name must be a string, not {stage!r}")
         if type(age) is not float or not 0 <= age < math.inf:
             age = as_number(age, f"the age of stage {stage!r}")
-        first, starts, segments = self._lists
-        i = self._numbers.get(stage, len(self._numbers))
+        if type(self._preempt) is float:
+            age = math.floor(age / self._preempt + _AT_MULTIPLE) * self._preempt
+        numbers, first, starts, segments = self._lists
+        i = numbers.get(stage, len(numbers))
         k = bisect_right(starts, age, first[i], first[i + 1]) - 1
-        return max(0.0, segments[k][RANK] + segments[k][SLOPE] * (age - starts[k])), k
+        rank = segments[k][RANK] + segments[k][SLOPE] * (age - starts[k])
+        return (rank if rank > 0 else 0.0), k
 
-    def priority(self, stage: str, age: float = 0.0) -> float:
-        """The priority of a job whose `stage` has had `age` of service. The lowest is served first."""
-        return self._look_up(stage, age)[0]
+    def priority(self, stage: str, age: float = 0.0, waited: float = 0.0) -> float:
+        """The priority of a job whose `stage` has had `age` of service. The lowest is served first.
 
-    def choose(self, states: Iterable[tuple[str, float]], *, quantum: float | None = None) -> Choice:
-        """Which job to serve, given each one's (stage, age) in order of arrival, and for how long.
+        `waited` is the time since the job arrived, service included. It matters only with `aging`.
 
-        The duration is the service until the chosen job's priority would pass another's, which may be
-        infinite. Tied jobs whose priorities rise should share the server: they take turns of `quantum`,
-        by default a hundredth of the mean size.
+        Examples
+        --------
+        >>> import multistage as ms
+        >>> ms.Policy(ms.example("R"), aging=0.1).priority("hard", age=2, waited=40)
+        6.0
         """
-        states = list(states)
-        if not states:
+        rank = self._look_up(stage, age)[0]
+        return rank if waited == 0 else rank - self._aging * as_number(waited, "waited")
+
+    def choose(
+        self, states: Iterable[tuple[str, float] | tuple[str, float, float]], *, quantum: float | None = None
+    ) -> Choice:
+        """Which job to serve, and for how long.
+
+        Parameters
+        ----------
+        states
+            Each job's (stage, age) or (stage, age, waited), in order of arrival.
+        quantum
+            On a server that may switch at any moment, tied jobs whose priorities rise should share it. They
+            take turns of this length, by default a hundredth of the mean size.
+
+        Returns
+        -------
+        Choice
+            The `duration`, which may be infinite, is the service until the job's priority would pass
+            another's. On a restricted server it is the service until the next multiple of the quantum, if
+            there is one, and a job that may not be left now is chosen before any other.
+
+        Examples
+        --------
+        >>> import multistage as ms
+        >>> ms.Policy(ms.example("R"), preempt=3).choose([("hard", 3), ("easy", 0)])
+        Choice(position=1, duration=3.0)
+        """
+        jobs = [self._contender(position, state) for position, state in enumerate(states)]
+        if not jobs:
             raise ValueError("choose needs at least one job's (stage, age)")
         if quantum is not None and not as_number(quantum, "quantum"):
             raise ValueError("quantum must be positive")
-        segments = self._lists[2]
-        ranks, places = zip(*(self._look_up(stage, age) for stage, age in states), strict=True)
-        tied = min(ranks) * (1 + TIE)
-        best = min((segments[places[n]][SLOPE] > 0, n) for n, rank in enumerate(ranks) if rank <= tied)[1]
-        rival = min(ranks[:best] + ranks[best + 1 :], default=math.inf)
-        age, k = float(states[best][1]), places[best]
+        if self._preempt == "always":
+            *_, segments = self._lists
+            best = min(_lowest(jobs), key=lambda job: segments[job.segment][SLOPE] > 0)
+            rival = min((job.priority for job in jobs if job is not best), default=math.inf)
+            turn = quantum or (self._graph.mean or 1.0) / 100
+            return Choice(best.position, self._until_passing(best, rival + best.credit, turn))
+        best = _lowest([job for job in jobs if self._is_held(job)] or jobs)[0]
+        if isinstance(self._preempt, str):
+            return Choice(best.position, math.inf)
+        quanta = math.floor(best.age / self._preempt + _AT_MULTIPLE) + 1
+        return Choice(best.position, quanta * self._preempt - best.age)
+
+    def _contender(self, position: int, state: tuple[str, float] | tuple[str, float, float]) -> _Contender:
+        if isinstance(state, str) or len(state) not in (2, 3):
+            raise TypeError(f"a job's state must be (stage, age) or (stage, age, waited), not {state!r}")
+        rank, segment = self._look_up(state[0], state[1])
+        credit = self._aging * as_number(state[2], "waited") if len(state) == 3 else 0.0
+        return _Contender(position, state[0], float(state[1]), rank - credit, segment, credit)
+
+    def _is_held(self, job: _Contender) -> bool:
+        """Whether a restricted server must go on with the job."""
+        if not isinstance(self._preempt, str):
+            quanta = job.age / self._preempt
+            return abs(quanta - round(quanta)) > _AT_MULTIPLE
+        return job.age > 0 or (self._preempt == "never" and job.stage in self._later_stages)
+
+    @cached_property
+    def _later_stages(self) -> set[str]:
+        """The stages that no job reaches without service."""
+        graph = self._graph
+        later, todo = set(graph.names), [graph.start]
+        while todo:
+            stage = todo.pop()
+            if stage != END and graph.names[stage] in later:
+                later.remove(graph.names[stage])
+                cells = true_cells(graph.sizes[stage], 4)
+                if chance_of_time(cells) < cells.mass.sum():
+                    todo.extend(target for target, _ in graph.rows[stage])
+        return later
+
+    def _until_passing(self, job: _Contender, rival: float, turn: float) -> float:
+        """The service until the job's rank reaches `rival`. If it rises there, at least a `turn`."""
+        *_, segments = self._lists
+        k, near = job.segment, rival - TIE * abs(rival)
         while rival < math.inf:
-            start, _, rank, slope, peak = segments[k]
-            if k > places[best] and rank >= rival * (1 - TIE):
-                reached = age + (start - age) >= start  # or else rounding would leave the job just short
-                return Choice(best, start - age if reached else math.nextafter(start - age, math.inf))
+            start, stop, rank, slope, peak = segments[k]
+            if k > job.segment and rank >= near:
+                duration = start - job.age
+                if job.age + duration < start:  # rounding would leave the job just short
+                    return math.nextafter(duration, math.inf)
+                return duration
             if slope > 0 and peak > rival:
-                turn = quantum or (self._mean or 1.0) / 100
-                return Choice(best, max(start + (rival - rank) / slope - age, turn))
-            k = int(self._ranks.higher[k]) if peak < rival * (1 - TIE) else k + 1
-        return Choice(best, math.inf)
+                return max(start + (rival - rank) / slope - job.age, turn)
+            if stop == math.inf:
+                break
+            k = int(self._table.ranks.higher[k]) if peak < near else k + 1
+        return math.inf
 
     def table(self) -> list[TableRow]:
-        """The priority of each stage over its modelled ages."""
-        first, _, segments = self._lists
-        return [
-            TableRow(stage, start, stop * (stop > _INSTANT), rank, last if last > 1e-12 * rank else 0.0)
-            for stage, i in self._numbers.items()
-            for start, stop, rank, slope, _ in segments[first[i] : first[i + 1] - 1]
-            for last in [rank + slope * (stop - start)]
-        ]
+        """The priority of each stage over its modelled ages, before any aging.
+
+        Examples
+        --------
+        >>> import multistage as ms
+        >>> ms.Policy(ms.stage(2, "pack")).table()
+        [TableRow(stage='pack', age_from=0.0, age_to=2.0, priority_from=2.0, priority_to=0.0)]
+        """
+        rows = []
+        for stage, i in self._table.numbers.items():
+            segments = self._table.ranks.of(i)
+            segments = segments[segments[:, START] < self._table.modelled[i]]
+            stops = np.minimum(segments[:, STOP], self._table.modelled[i])
+            ends = np.where(stops > INSTANT, stops, 0.0)
+            columns = segments[:, START], ends, segments[:, RANK], np.maximum(along(segments, stops), 0.0)
+            rows += [TableRow(stage, *row) for row in np.column_stack(columns).tolist()]
+        return rows
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `table` as CSV. A name that a spreadsheet would run as a formula gets a leading quote."""
@@ -137,31 +295,12 @@ class Policy:
         write_whole(path, text.getvalue().encode())
 
 
-_INSTANT = 1e-300  # how long a stage of size zero keeps its index
+def priorities_of(policy: Policy) -> Priorities:
+    """The table behind a policy: what the event loop and the analysis read."""
+    return policy._table
 
 
-def _index_table(graph: Graph, stage: int, tolerance: float) -> Floats:
-    size, level = (
-        graph.sizes[stage],
-        0 if graph.exact else 2 ** math.ceil(math.log2(2 / math.sqrt(tolerance))),
-    )
-    after = profits_of(graph, level).after_each()[stage]
-    size.warn_if_coarse(tolerance)
-    if size.upper == 0:
-        segments = line(0, after.breakpoints[0], 0)
-        segments[0, STOP] = _INSTANT
-    else:
-        cells = size.cells(level, even=True)
-
-        def index(ages: Floats) -> Floats:
-            values = after.inverse(cells.index_at(ages))
-            if graph.exact:
-                return values
-            fraction, exponent = np.frexp(values)  # rounding off the noise keeps a flat index flat
-            return np.ldexp(np.round(fraction * 2**26) / 2**26, exponent)  # type: ignore[no-any-return]
-
-        floor = 1e-3 * (size.mean + graph.work_after[stage])
-        aim = 1e-9 if graph.exact else math.inf
-        knots = landmarks(cells, size.horizon(level))
-        segments = tabulate(index, knots, lambda v: v + floor, tolerance, aim, few=3000 // len(graph) + 20)
-    return run_on(segments, slope=1)
+def _lowest(jobs: list[_Contender]) -> list[_Contender]:
+    """The jobs that tie for the lowest priority, in order of arrival."""
+    least = min(job.priority for job in jobs)
+    return [job for job in jobs if job.priority <= least + TIE * abs(least)]

@@ -1,25 +1,23 @@
 """Priority rules as tables: for each stage, a rank that is piecewise linear in the age, and may jump.
 
-The lowest rank is served first. Each stage ends in a segment that runs on for ever.
+The lowest rank is served first. A stage's part of the table is an array of segments, and ends in one that
+runs on for ever.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats, Ints, tail_sums
 from .._support.compiling import compiled
-from .._support.warning import warn
 from ..sizes.cells import Cells
 
 #: The columns of a segment: its ages, its rank at the first of them, its slope, and its highest rank.
 START, STOP, RANK, SLOPE, PEAK = range(5)
 #: Ranks closer than this fraction are equal.
 TIE = 1e-11
-_MOST_SEGMENTS = 1_000_000  # for a stage, beyond those that its atoms need
-_PROBES = np.array([0.0, 0.22, 0.5, 0.81, 1.0])
 
 
 class Ranks(NamedTuple):
@@ -30,17 +28,54 @@ class Ranks(NamedTuple):
     #: The next segment of the stage that peaks higher, or else its last one.
     higher: Ints
 
+    def of(self, stage: int) -> Floats:
+        return self.segments[self.first[stage] : self.first[stage + 1]]
+
+
+def straight(start: Floats, stop: Floats, rank_from: Floats, rank_to: Floats) -> Floats:
+    """Segments, from their ages and their ranks at both ends."""
+    rank_to = np.where(np.abs(rank_to - rank_from) <= 1e-14 * np.abs(rank_from), rank_from, rank_to)
+    slope = (rank_to - rank_from) / (stop - start)
+    return np.column_stack((start, stop, rank_from, slope, np.maximum(rank_from, rank_to)))
+
+
+def steps(edges: Floats, ranks: Floats) -> Floats:
+    """Flat segments between the edges. Neighbours of one rank are joined."""
+    changes = np.flatnonzero(np.append(True, ranks[1:] != ranks[:-1]))
+    starts = edges[changes]
+    return straight(starts, np.append(starts[1:], edges[-1]), ranks[changes], ranks[changes])
+
 
 def line(start: float, rank: float, slope: float) -> Floats:
     """The segment that a stage ends in."""
     return np.array([[start, math.inf, rank, slope, math.inf if slope > 0 else rank]])
 
 
+def along(segments: Floats, ages: Floats) -> Floats:
+    """Each segment's rank at one age. What is 0 but for rounding comes out as 0."""
+    ranks = segments[:, RANK] + segments[:, SLOPE] * (ages - segments[:, START])
+    return np.where(np.abs(ranks) > 1e-12 * np.abs(segments[:, RANK]), ranks, 0.0)
+
+
+def ranks_at(segments: Floats, ages: Floats) -> Floats:
+    """A stage's rank at each age."""
+    return along(segments[np.searchsorted(segments[:, START], ages, side="right") - 1], ages)
+
+
+def from_age(segments: Floats, age: float) -> Floats:
+    """A stage's segments without the part before an age."""
+    later = segments[segments[:, STOP] > age]
+    if len(later):
+        later[0, RANK], later[0, START] = along(later[:1], np.array([age]))[0], age
+        if later[0, SLOPE] < 0:
+            later[0, PEAK] = later[0, RANK]
+    return later
+
+
 def run_on(segments: Floats, slope: float) -> Floats:
     """End a stage with a segment that goes on from the last rank."""
-    start, stop, rank, last_slope, _ = segments[-1]
-    reached = rank + last_slope * (stop - start)
-    return np.concatenate((segments, line(stop, reached * (abs(reached) > 1e-12 * abs(rank)), slope)))
+    reached = along(segments[-1:], segments[-1:, STOP])[0]
+    return np.concatenate((segments, line(segments[-1, STOP], reached, slope)))
 
 
 def join(stages: Sequence[Floats]) -> Ranks:
@@ -48,72 +83,27 @@ def join(stages: Sequence[Floats]) -> Ranks:
     return Ranks(first, segments, _next_higher(first, segments[:, PEAK].copy()))
 
 
-def landmarks(cells: Cells, horizon: float) -> Floats:
-    """Ages at which to look at a rank: 0, every atom, and quantiles out to where nearly all have ended."""
-    survival, ends = cells.survival, cells.edges[1:]
-    with np.errstate(divide="ignore", over="ignore"):
-        steps = np.floor(4 * np.log(np.maximum(np.cumsum(cells.mass), 1e-9) / survival))
-    marked = (np.diff(cells.edges) == 0) | (steps != np.append(0, steps[:-1]))
-    last = min(ends[np.count_nonzero(survival > 1e-15)], horizon)
-    return np.unique(np.concatenate(([0, last], ends[marked & (ends < last)])))
+def last_age(cells: Cells, moment: int = 0) -> float:
+    """Where a table may end: at the age that 1e-15 of the jobs outlive.
 
-
-def tabulate(
-    rank: Callable[[Floats], Floats],
-    knots: Floats,
-    scale: Callable[[Floats], Floats],
-    tolerance: float,
-    aim: float = math.inf,
-    few: int = 0,
-) -> Floats:
-    """Segments between the knots that follow `rank` to within `tolerance * scale(rank)`.
-
-    Segments are halved until they fit, and then merged where they can be. While only `few` are being
-    halved, the error is held to the smaller `aim`.
+    With a `moment` of 1 or 2 it is later if need be, so that all but 1e-9 of that moment comes before it.
     """
-    left, right, done = knots[:-1], knots[1:], []
-    room, narrowest, aim = _MOST_SEGMENTS, 1e-9 * knots[len(knots) // 2], min(aim, tolerance)
-    while len(left):
-        ages = np.minimum(left[:, None] + (right - left)[:, None] * _PROBES, np.nextafter(right, 0)[:, None])
-        values = rank(ages.ravel()).reshape(ages.shape)
-        straight = values[:, :1] + (values[:, -1:] - values[:, :1]) * _PROBES
-        misfit = np.max(np.abs(values - straight) / scale(values), axis=1)
-        jump = right - left <= 1e-15 * np.maximum(right, narrowest)
-        values[jump, -1], misfit[jump] = values[jump, 0], 0
-        while np.count_nonzero(misfit > aim / 3) > few and aim < tolerance:
-            aim = min(10 * aim, tolerance)
-        halve = misfit > aim / 3
-        room -= int(halve.sum())
-        if room < 0:
-            warn(f"the priority is too irregular for a table: its relative error is up to {misfit.max():.0e}")
-            halve[:] = False
-        done.append(np.column_stack((left, right, values[:, 0], values[:, -1]))[~halve])
-        middle = (left[halve] + right[halve]) / 2
-        left, right = np.append(left[halve], middle), np.append(middle, right[halve])
-    pieces = np.concatenate(done)
-    pieces = pieces[np.argsort(pieces[:, 0])]
-    starts = _merge(pieces, aim / 2 * scale(pieces[:, 2:]))
-    ends = np.append(starts[1:], len(pieces)) - 1
-    start, stop, low, high = pieces[starts, 0], pieces[ends, 1], pieces[starts, 2], pieces[ends, 3]
-    high = np.where(np.abs(high - low) <= 1e-14 * np.abs(low), low, high)
-    return np.column_stack((start, stop, low, (high - low) / (stop - start), np.maximum(low, high)))
+    ends = cells.edges[1:]
+    matters = cells.survival > 1e-15
+    if moment:
+        parts = cells.mass * ends**moment
+        matters |= tail_sums(parts) > 1e-9 * parts.sum()
+    return float(ends[np.count_nonzero(matters)])
 
 
-@compiled
-def _merge(pieces: Floats, allowed: Floats) -> Ints:
-    """Where runs of pieces start, such that a run's chord passes within `allowed` of each piece's ends."""
-    starts, count = np.zeros(len(pieces), np.int64), 1
-    least, most = -np.inf, np.inf
-    for k in range(1, len(pieces)):
-        age, rank = pieces[starts[count - 1], 0], pieces[starts[count - 1], 2]
-        for value, room in ((pieces[k - 1, 3], allowed[k - 1, 1]), (pieces[k, 2], allowed[k, 0])):
-            least = max(least, (value - room - rank) / (pieces[k, 0] - age))
-            most = min(most, (value + room - rank) / (pieces[k, 0] - age))
-        if not least <= (pieces[k, 3] - rank) / (pieces[k, 1] - age) <= most:
-            starts[count] = k
-            count += 1
-            least, most = -np.inf, np.inf
-    return starts[:count]
+def landmarks(cells: Cells, horizon: float, moment: int = 0) -> Floats:
+    """Ages at which to look at a rank: 0, every atom, and quantiles out to `last_age` or the horizon."""
+    ends = cells.edges[1:]
+    with np.errstate(divide="ignore", over="ignore"):
+        log_odds = np.floor(4 * np.log(np.maximum(np.cumsum(cells.mass), 1e-9) / cells.survival))
+    marked = (np.diff(cells.edges) == 0) | (log_odds != np.append(0, log_odds[:-1]))
+    last = min(last_age(cells, moment), horizon)
+    return np.unique(np.concatenate(([0, last], ends[marked & (ends < last)])))
 
 
 @compiled

@@ -1,23 +1,27 @@
-"""Turn whatever the user gives as a policy into a table of ranks that the event loop can follow."""
+"""Turn whatever the user gives as a policy into a table of ranks, for the event loop and the analysis."""
 
 import math
-from collections.abc import Callable, Sequence
-from numbers import Real
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._support.arguments import listing
 from .._support.arrays import Floats, Ints
-from ..composition.graph import Graph, remembered
-from ..composition.job import Job, graph_of, job_of
-from .policy import Policy
-from .ranks import SLOPE, Ranks, join, line, run_on, tabulate
+from ..composition.graph import Graph
+from ..composition.job import Job, graph_of
+from .mismatch import warn_of_mismatch
+from .policy import Policy, priorities_of
+from .preempt import Preempt as Preempt
+from .preempt import as_preempt as as_preempt
+from .priorities import Priorities, priorities_from, warn_of_coarse_sizes
+from .ranks import Ranks, join, landmarks, line
+from .tabulate import function_segments
 
-Preempt: TypeAlias = Literal["always", "stages", "never"] | float
 AnyPolicy: TypeAlias = str | Policy | Sequence[str] | Callable[[str, float], float]
-#: The policies that have a name.
+#: The six policies that the paper's figures and the reports compare. "serpt" is a policy's name too.
 POLICIES = ("gittins", "blind", "fcfs", "ps", "fb", "srpt")
+_NAMES = (*POLICIES, "serpt")
 #: How ranks come about: from the table; from the table, but jobs of no size wait too; the table's rank plus
 #: the duration; and the rank of those already there, so that all are tied.
 TABLE, FCFS, SRPT, PS = range(4)
@@ -41,65 +45,123 @@ class Rule(NamedTuple):
     aging: float = 0.0
 
 
-def check_policy(policy: object) -> None:
-    if not isinstance(policy, str) or policy not in POLICIES:
-        raise ValueError(f"unknown policy {policy!r}: the policies are {listing(POLICIES)}")
-
-
-def as_rule(
-    policy: AnyPolicy, model: Job | None, names: Sequence[str], ages: Callable[[int], Floats]
-) -> Rule:
-    """The rule for jobs with these stage names. `ages(i)` spans the ages that stage i can reach."""
-    if isinstance(policy, str):
-        check_policy(policy)
-        if policy in _CLASSIC:
-            mode, slope = _CLASSIC[policy]
-            return Rule(join([line(0, 0, slope)]), mode, None)
-        if model is None:
-            raise ValueError(f"the policy {policy!r} needs model=, the job that its indices come from")
-        graph = graph_of(model, "model")
-        if policy == "blind":
-            return Rule(_policy_of(graph_of(model.blind()))._ranks, TABLE, None)
-        policy = _policy_of(graph)
-    if isinstance(policy, Policy):
-        rows = [policy._numbers.get(name, len(policy._numbers)) for name in names]
-        return Rule(policy._ranks, TABLE, np.array(rows, np.int64))
-    if callable(policy):
-        stages = [_function_table(policy, name, ages(i)) for i, name in enumerate(names)]
-    elif isinstance(policy, Sequence) and all(isinstance(name, str) for name in policy):
-        places = {name: place for place, name in enumerate(policy)}
-        if len(places) < len(policy):
-            raise ValueError(f"the priority order names a stage twice: {listing(policy)}")
-        stages = [line(0, places.get(name, len(places)), 0) for name in names]
-    else:
+def check_policy(policy: object, preempt: object = None) -> Preempt:
+    """Refuse what is no policy, or none for such a server. Returns the `preempt` that applies."""
+    if isinstance(policy, str) and policy not in _NAMES:
+        raise ValueError(f"unknown policy {policy!r}: the policies are {listing(_NAMES)}")
+    if not (isinstance(policy, str | Policy) or callable(policy) or _is_order(policy)):
         raise TypeError(
             "policy must be a name, an ms.Policy, a list of stage names or a function of (stage, age)"
         )
-    return Rule(join(stages), TABLE, np.arange(len(names)))
+    if preempt is None:
+        return policy.preempt if isinstance(policy, Policy) else "always"
+    checked = as_preempt(preempt)
+    if policy == "ps" and checked != "always":
+        raise ValueError(
+            f"'ps' shares the server at every instant, so it has no meaning with preempt={preempt!r}: "
+            "'fb' takes turns on such a server, and 'fcfs' needs no preemption"
+        )
+    return checked
 
 
-@remembered
-def _policy_of(graph: Graph) -> Policy:
-    return Policy(job_of(graph))
+def as_rule(
+    policy: AnyPolicy,
+    model: Job | None,
+    names: Sequence[str],
+    ages: Callable[[int], Floats],
+    preempt: Preempt | None = None,
+    visits: Sequence[float] | None = None,
+    tolerance: float | None = None,
+) -> Rule:
+    """The rule for jobs with these stage names. `ages(i)` spans the ages that stage i can reach.
+
+    `visits` counts the visits to each stage, which tells a mistake in the names from a rare new stage.
+    `tolerance` is the error of a table that is built here.
+    """
+    preempt = check_policy(policy, preempt)
+    if isinstance(policy, str) and policy in _CLASSIC:
+        mode, slope = _CLASSIC[policy]
+        return Rule(join([line(0, 0, slope)]), mode, None, preempt)
+
+    if isinstance(policy, str | Policy):
+        if isinstance(policy, Policy):
+            table, aging = priorities_of(policy), policy.aging
+        else:
+            table, aging = _named_table(policy, model, preempt, tolerance or 1e-3), 0.0
+        if policy == "blind":
+            return Rule(table.ranks, TABLE, None, preempt)
+        _compare_names("the model", table.numbers, names, ages, visits)
+        return Rule(table.ranks, TABLE, table.rows(names), preempt, aging)
+
+    if callable(policy):
+        stages = [
+            function_segments(policy, name, ages(i), preempt, tolerance or 1e-4)
+            for i, name in enumerate(names)
+        ]
+    else:
+        places = {name: place for place, name in enumerate(policy)}
+        if len(places) < len(policy):
+            raise ValueError(f"the priority order names a stage twice: {listing(policy)}")
+        if places:
+            _compare_names("the priority order", places, names, ages, visits)
+        stages = [line(0, places.get(name, len(places)), 0) for name in names]
+    return Rule(join(stages), TABLE, np.arange(len(names)), preempt)
 
 
-def _function_table(function: Callable[[str, float], float], stage: str, knots: Floats) -> Floats:
-    """Follow a user's function to within 1e-4 of how far it has moved since age 0."""
+def rule_for(
+    job: Job, policy: AnyPolicy, model: Job | None, preempt: Preempt | None, tolerance: float | None = None
+) -> Rule:
+    """`as_rule` for jobs of a known type, which is its own model by default."""
+    graph = graph_of(job)
+    if isinstance(policy, Sequence) and _is_order(policy):
+        _check_order(graph, policy)
 
-    def rank(ages: Floats) -> Floats:
-        values = [function(stage, age) for age in ages.tolist()]
-        for age, value in zip(ages, values, strict=True):
-            if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
-                raise ValueError(
-                    f"the policy gives {value!r} for stage {stage!r} at age {age:g}: not a finite number"
-                )
-        return np.array(values, np.float64)
+    visits = [1e6 * count for count in graph.visits]  # those of a million jobs
 
-    if knots[-1] == 0:  # the stage never takes time, so its rank is never used
-        return line(0, 0, 0)
-    knots = np.union1d(knots, np.linspace(0, knots[-1], 65))
-    values = rank(knots[:-1])
-    moved = np.abs(values - values[0])
-    floor = 1e-3 * np.median(moved[moved > 0] if moved.any() else 0.0) + 1e-9 * abs(values[0]) + 1e-300
-    segments = tabulate(rank, knots, lambda v: np.abs(v - values[0]) + floor, 1e-4)
-    return run_on(segments, segments[-1, SLOPE])
+    def ages(stage: int) -> Floats:
+        size = graph.sizes[stage]
+        moment = 0 if tolerance is None else 2 if size.second_moment < math.inf else 1
+        return landmarks(size.cells(32, even=True), math.inf, moment)
+
+    return as_rule(policy, job if model is None else model, graph.names, ages, preempt, visits, tolerance)
+
+
+def _is_order(policy: object) -> bool:
+    if isinstance(policy, str) or not isinstance(policy, Sequence):
+        return False
+    return all(isinstance(name, str) for name in policy)
+
+
+def _check_order(graph: Graph, order: Sequence[str]) -> None:
+    listed = {graph.number(name) for name in order}
+    lacking = [name for i, name in enumerate(graph.names) if i not in listed and graph.sizes[i].upper > 0]
+    if lacking:
+        raise ValueError(f"the priority order lacks the stages {listing(lacking)}")
+
+
+def _named_table(name: str, model: Job | None, preempt: Preempt, tolerance: float) -> Priorities:
+    if model is None:
+        raise ValueError(f"the policy {name!r} needs model=, the job that its indices come from")
+    graph = graph_of(model, "model")
+    if name == "blind":
+        graph = graph_of(model.blind())
+        if preempt == "stages":  # the total has no stages, and a stage may end at any age of it
+            preempt = "always"
+    warn_of_coarse_sizes(graph, max(tolerance, 1e-5))
+    return priorities_from(graph, "serpt" if name == "serpt" else "gittins", preempt, tolerance)
+
+
+def _compare_names(
+    what: str,
+    known: Collection[str],
+    names: Sequence[str],
+    ages: Callable[[int], Floats],
+    visits: Sequence[float] | None,
+) -> None:
+    counts = [1.0] * len(names) if visits is None else list(visits)
+    lacking = [i for i, name in enumerate(names) if name not in known]
+    unknown = {names[i]: counts[i] for i in lacking if counts[i] > 0 and ages(i)[-1] > 0}
+    if unknown:
+        matched = sum(counts[i] for i, name in enumerate(names) if name in known and ages(i)[-1] > 0)
+        used = set(names)
+        warn_of_mismatch(what, [name for name in known if name not in used], unknown, matched)

@@ -70,6 +70,8 @@ class Profit:
 
     def inverse(self, profits: Floats) -> Floats:
         """The largest reward that gives each profit."""
+        if len(self.breakpoints) == 1:  # as after a last stage: there is no piece to look up
+            return profits + float(self.breakpoints[0])
         pieces = self._pieces
         k = np.maximum(np.searchsorted(pieces.profit, profits, side="left") - 1, 1)
         return pieces.reward[k] + (profits - pieces.profit[k]) / np.maximum(pieces.slope[k], 1e-300)

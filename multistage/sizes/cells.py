@@ -46,10 +46,8 @@ class Cells(NamedTuple):
 
     def split(self, ages: Floats) -> tuple["Cells", Ints]:
         """Cut at sorted ages. Also gives the first cell after each age, past any atom that lies there."""
-        (edges, mass, moment), first = (
-            np.empty((3, len(self.edges) + len(ages))),
-            np.empty(len(ages), np.int64),
-        )
+        edges, mass, moment = np.empty((3, len(self.edges) + len(ages)))
+        first = np.empty(len(ages), np.int64)
         count = _split(*self, ages, edges, mass, moment, first)
         return Cells(edges[: count + 1], mass[:count], moment[:count]), first
 
@@ -57,7 +55,8 @@ class Cells(NamedTuple):
         """The SJP index of the lone stage at each age, all of them below the last edge."""
         order = np.argsort(ages, kind="stable")
         cells, first = self.split(ages[order])
-        index, (slopes, spans, each) = np.empty(len(ages)), np.empty((3, len(cells.mass)))
+        index = np.empty(len(ages))
+        slopes, spans, each = np.empty((3, len(cells.mass)))
         _sweep(*cells, slopes, spans, each)
         index[order] = each[first]
         return index
@@ -69,8 +68,10 @@ class Cells(NamedTuple):
         return Cells(edges[first:] - age, mass[first:] / left, moment[first:] / left)
 
     def with_atoms(self, values: Floats, probabilities: Floats) -> "Cells":
-        """Add atoms at sorted values, none of them beyond the last edge."""
-        (edges, mass, moment), first = self.split(values)
+        """Add atoms at sorted values."""
+        end = values.max(initial=self.edges[-1])
+        extended = Cells(np.append(self.edges, end), np.append(self.mass, 0), np.append(self.moment, 0))
+        (edges, mass, moment), first = extended.split(values)
         return Cells(
             np.insert(edges, first, values),
             np.insert(mass, first, probabilities),
@@ -99,6 +100,20 @@ def atom_cells(values: Floats, probabilities: Floats) -> Cells:
     edges[1::2] = edges[2::2] = values
     mass[1::2] = probabilities
     return Cells(edges, mass, np.zeros(count))
+
+
+def atom_index(values: Floats, probabilities: Floats, ages: Floats) -> Floats:
+    """`atom_cells(values, probabilities).index_at(ages)`, in one pass that never makes the cells."""
+    index = np.empty(len(ages))
+    slopes, spans = np.empty((2, len(values)))
+    if (ages[1:] >= ages[:-1]).all():
+        _sweep_atoms(values, probabilities, ages, slopes, spans, index)
+        return index
+    order = np.argsort(ages)
+    _sweep_atoms(values, probabilities, ages[order], slopes, spans, index)
+    unsorted = np.empty(len(ages))
+    unsorted[order] = index
+    return unsorted
 
 
 @compiled
@@ -131,6 +146,38 @@ def _sweep(edges: Floats, mass: Floats, moment: Floats, slopes: Floats, spans: F
             if width > 0 and mass[k] > 0:  # stopping at once may be better still: one over the hazard rate
                 index[k] = min(index[k], survival * width / (mass[k] - _tilt(mass[k], moment[k], width)))
     return top
+
+
+@compiled
+def _sweep_atoms(
+    values: Floats, probabilities: Floats, ages: Floats, slopes: Floats, spans: Floats, index: Floats
+) -> None:
+    """`_sweep` for a finite size. It steps down to the next atom or the next age asked for, in turn.
+
+    The first edge of the hull is held apart, as `work` and `chance`, and the stack has the rest.
+    """
+    atom, asked, top = len(values) - 1, len(ages) - 1, 0
+    now, work = values[atom], 0.0
+    chance = survival = probabilities[atom]
+    atom -= 1
+    while asked >= 0:
+        at_atom = atom >= 0 and values[atom] > ages[asked]
+        earlier = values[atom] if at_atom else ages[asked]
+        work += survival * (now - earlier)
+        now = earlier
+        while top and work >= slopes[top - 1] * chance:
+            top -= 1
+            chance += spans[top]
+            work += slopes[top] * spans[top]
+        if at_atom:
+            slopes[top], spans[top] = work / chance, chance
+            top += 1
+            work, chance = 0.0, probabilities[atom]
+            survival += chance
+            atom -= 1
+        else:
+            index[asked] = work / chance
+            asked -= 1
 
 
 @compiled

@@ -2,18 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arguments import as_count, as_number, as_numbers, rescaling
-from .._support.arrays import Floats
+from .._support.arrays import Flags, Floats
 from .._support.warning import warn
-from .cells import Cells, atom_cells
+from .cells import Cells, atom_cells, atom_index
 
 #: Sizes that differ by less than this fraction are one size, summed in two different orders.
 ROUNDING = 1e-13
+COUNTS_HINT = "For counts by value, use ms.empirical(list(counts), weights=list(counts.values()))"
 
 
 class Size(ABC):
@@ -79,6 +81,8 @@ class Size(ABC):
     exact = False
     #: A relative error that no level removes, in the cells, the mean or the second moment.
     error = 0.0
+    #: Why there is that error, to end a sentence with.
+    cause = ""
     #: How many times the tolerance the error in mean response time may be.
     slack = 1.0
     #: The exponent of a power tail. Moments from this one up are infinite.
@@ -106,7 +110,8 @@ class Size(ABC):
 
     def warn_if_coarse(self, tolerance: float) -> None:
         if self.error > tolerance:
-            warn(f"the size {self} can be computed only to a relative error of about {self.error:.0e}")
+            message = f"the size {self} can be computed only to a relative error of about {self.error:.0e}"
+            warn(f"{message}: {self.cause}" if self.cause else message)
 
     def __repr__(self) -> str:
         return f"<size {self}>"
@@ -125,6 +130,9 @@ class Finite(Size):
 
     def cells(self, level: int, even: bool = False) -> Cells:
         return atom_cells(self.values, self.probabilities)
+
+    def index_at(self, ages: Floats, level: int) -> Floats:
+        return atom_index(self.values, self.probabilities, ages)
 
     def remainder(self, age: float) -> Size:
         later = self.values > age
@@ -174,17 +182,44 @@ def gather(values: Floats, weights: Floats, within: float = 0.0) -> tuple[Floats
     return values[starts], np.add.reduceat(weights[order], starts)
 
 
-def empirical(samples: ArrayLike) -> Size:
-    """The size that takes each observed value with equal probability.
+def empirical(samples: ArrayLike, weights: ArrayLike | None = None) -> Size:
+    """The size that takes each observed value with equal probability, or in proportion to its weight.
+
+    Parameters
+    ----------
+    samples
+        The observed sizes, as numbers. The masked entries of a masked array are left out.
+    weights
+        One number for each sample, such as how often it was seen. They need not sum to 1.
 
     Examples
     --------
     >>> import multistage as ms
     >>> ms.stage(ms.empirical([1, 1, 2, 8])).mean()
     3.0
+    >>> ms.empirical([1, 2, 8], weights=[2, 1, 1]) == ms.empirical([1, 1, 2, 8])
+    True
     """
-    values = as_numbers(samples, "a value in samples")
+    if isinstance(samples, Mapping):
+        raise TypeError(f"samples must be a list of values, not a {type(samples).__name__}. {COUNTS_HINT}")
+    values, masked = _unmasked(samples, "a value in samples")
     if values.ndim != 1 or not len(values):
         raise ValueError("samples must be a flat list with at least one value")
-    distinct, counts = np.unique(values, return_counts=True)
-    return Finite(distinct, counts / len(values))
+    counts = np.ones(len(values))
+    if weights is not None:
+        counts, _ = _unmasked(weights, "a weight")
+        if counts.shape != values.shape:
+            raise ValueError(f"weights must be a flat list of {len(values):,} numbers, one for each sample")
+    kept = ~masked & (counts > 0)
+    if not kept.any():
+        raise ValueError("no sample is left: all are masked, or have weight 0")
+    distinct, counts = gather(values[kept], counts[kept])
+    return Finite(distinct, counts / as_number(counts.sum(), "the sum of the weights"))
+
+
+def _unmasked(given: ArrayLike, what: str) -> tuple[Floats, Flags]:
+    """The numbers, with 0 for any that are masked, and which those are."""
+    if isinstance(given, np.ma.MaskedArray):
+        return as_numbers(given.filled(0), what), np.ma.getmaskarray(given)
+    numbers = as_numbers(given, what)
+    return numbers, np.zeros(numbers.shape, bool)

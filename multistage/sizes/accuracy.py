@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -16,6 +17,12 @@ INDEX_SLACK = 10.0
 _FINEST = 2048
 
 
+def warn_of_errors(sizes: Sequence[Size], allowed: float) -> None:
+    """Report the worst error that the sizes found in themselves. `converge` does so for its callers."""
+    if sizes:
+        max(sizes, key=attrgetter("error")).warn_if_coarse(allowed)
+
+
 def converge(
     compute: Callable[[int], Floats], sizes: Sequence[Size], tolerance: float, what: str, slack: float = 1.0
 ) -> tuple[Floats, int]:
@@ -25,10 +32,10 @@ def converge(
     """
     if not 0 < as_number(tolerance, "tolerance") < 1:
         raise ValueError(f"tolerance is a relative error, between 0 and 1, not {tolerance!r}")
+    allowed = slack * tolerance
+    warn_of_errors(sizes, allowed)
     if all(size.exact for size in sizes):
         return compute(0), 0
-    allowed = slack * tolerance
-    max(sizes, key=lambda size: size.error).warn_if_coarse(allowed)
     level = min(max(2 ** math.ceil(math.log2(0.1 / math.sqrt(tolerance))), 4), _FINEST // 2)
     values = compute(level)
     while True:

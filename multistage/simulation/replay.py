@@ -1,18 +1,25 @@
 """Serve given jobs, with their true durations, under any policy."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arguments import as_count, as_numbers
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 from ..composition.job import Job
 from ..composition.paths import Paths, as_paths
-from ..scheduling.rules import PS, AnyPolicy, as_rule
-from . import engine
+from ..scheduling.rules import AnyPolicy, Preempt, as_rule
+from .clock import ROUNDING, since_first
+from .engine import serve
+from .jobs import Jobs, make_jobs
+from .records import Records, Setting
+from .table import Table, table_of
+from .timeline import empty_timeline
 
 _LONGEST_TIMELINE = 1_000_000
 
@@ -48,6 +55,7 @@ def replay(
     *,
     model: Job | None = None,
     servers: int = 1,
+    preempt: Preempt | None = None,
     timeline: bool = False,
 ) -> Replay:
     """Serve given jobs. The result has `completions`, `response_times`, their `mean`, and a `timeline`.
@@ -58,10 +66,10 @@ def replay(
         When each job arrives, in any order. Jobs that arrive together queue in the order given.
     paths
         For each job, its (stage, duration) pairs in order.
-    policy, servers
+    policy, servers, preempt
         As for `simulate`. Stages that a priority order lacks come last.
     model
-        The job that "gittins" and "blind" take their indices from. Jobs may outlive it: see `ms.Policy`.
+        The job that "gittins", "blind" and "serpt" are tuned to. Jobs may outlive it: see `ms.Policy`.
     timeline
         Whether to record who is served, and at what index. For small runs.
 
@@ -72,58 +80,75 @@ def replay(
     >>> ms.replay([0, 2], [hard, easy], model=ms.example("R")).completions
     array([18.,  7.])
     """
-    times, given, servers = (
-        as_numbers(arrivals, "an arrival time"),
-        as_paths(paths),
-        as_count(servers, "servers"),
+    times = as_numbers(arrivals, "an arrival time")
+    given = as_paths(paths)
+    servers = as_count(servers, "servers")
+    count = len(given.offsets) - 1
+    if times.shape != (count,) or count == 0:
+        raise ValueError(f"replay needs one arrival time for each job: got {times.size} for {count}")
+    visits = np.bincount(given.stages, minlength=len(given.names)).tolist()
+    rule = as_rule(policy, model, given.names, partial(_ages_reached, given), preempt, visits)
+    table = table_of(rule, len(given.names))
+
+    order = np.argsort(times, kind="stable")
+    elapsed, resolution = since_first(times[order])
+    jobs = make_jobs(elapsed, given, table.sees_stages)
+    jobs = jobs._replace(
+        size=jobs.size[order], first_visit=jobs.first_visit[order], end_visit=jobs.end_visit[order]
     )
-    if times.shape != (len(given.offsets) - 1,) or not len(times):
-        raise ValueError(
-            f"replay needs one arrival time for each job: got {times.size} for {len(given.offsets) - 1}"
-        )
-
-    def ages(stage: int) -> Floats:
-        return np.unique(
-            np.append(
-                0, np.quantile(np.append(0, given.durations[given.stages == stage]), np.linspace(0, 1, 65))
-            )
-        )
-
-    rule = as_rule(policy, model, given.names, ages)
-    order, origin = np.argsort(times, kind="stable"), times.min()
-    log = np.empty((1024 * timeline, 8))
-    while True:
-        jobs = engine.admit(rule, times[order] - origin, given)
-        jobs = jobs._replace(visit=jobs.visit[order], end=jobs.end[order])
-        rows = engine.run(jobs, 0, *rule.ranks, rule.mode, servers, True, log)
-        if rows <= len(log):
-            break
-        if rows > _LONGEST_TIMELINE:
-            raise ValueError(f"a timeline is for small runs: this one would have {rows:,} entries")
-        log = np.empty((rows, 8))
-
-    response_times = np.empty(len(times))
+    setting = Setting(servers, drain=True, resolution=resolution)
+    services = None
+    if timeline:
+        stretches = _serve_and_record(jobs, table, setting)
+        names = given.names if table.sees_stages else ("total",)
+        services = _as_services(stretches, order, [names[stage] for stage in jobs.stage], float(times.min()))
+    else:
+        serve(jobs, table, setting)
+    response_times = np.empty(count)
     response_times[order] = jobs.completion - jobs.arrival
-    stretches = []
-    for job, visit, _, start, end, share, *indices in _merged(log[:rows]):
-        stage = "total" if rule.rows is None else given.names[given.stages[int(visit)]]
-        indices = [0.0, 0.0] if rule.mode == PS else indices
-        stretches.append(
-            Service(int(order[int(job)]), stage, float(start + origin), float(end + origin), share, *indices)
-        )
-    mean = float(response_times.mean())
-    return Replay(mean, times, times + response_times, response_times, stretches if timeline else None)
+    return Replay(float(response_times.mean()), times, times + response_times, response_times, services)
 
 
-def _merged(log: Floats) -> list[list[float]]:
-    """Join a job's consecutive rows where only an event elsewhere had split them."""
-    rows: list[list[float]] = []
-    latest: dict[float, list[float]] = {}
-    for row in log.tolist():
-        before = latest.get(row[0])
-        if before and before[:3] == row[:3] and before[4] == row[3] and before[5] == row[5]:
-            before[4], before[7] = row[4], row[7]
+def _ages_reached(paths: Paths, stage: int) -> Floats:
+    """Ages that span those which the jobs reach in a stage, and are dense where their durations are."""
+    durations = np.append(0, paths.durations[paths.stages == stage])
+    return np.unique(np.quantile(durations, np.linspace(0, 1, 65)))
+
+
+def _serve_and_record(jobs: Jobs, table: Table, setting: Setting) -> Records:
+    """Serve the jobs and return their stretches of service. A run that finds too little room is repeated."""
+    room = 1024
+    while True:
+        timeline = empty_timeline(room)
+        serve(jobs, table, setting, timeline)
+        needed = int(timeline.count["stretches"])
+        if needed <= room:
+            return timeline.stretches[:needed]
+        if needed > _LONGEST_TIMELINE:
+            raise ValueError(f"a timeline is for small runs: this one would have {needed:,} entries")
+        room = needed
+
+
+def _as_services(stretches: Records, positions: Ints, stage_names: list[str], origin: float) -> list[Service]:
+    """The stretches as the user knows them: by start, and joined where only an event elsewhere split them."""
+    services: list[Service] = []
+    latest: dict[tuple[int, int, int], int] = {}  # where in `services` a job last was in a visit and segment
+    in_order = stretches[np.lexsort((stretches["job"], stretches["index_start"], stretches["start"]))]
+    for job, visit, start, end, share, index_start, index_end, segment in in_order.tolist():
+        stage = stage_names[visit]
+        new = Service(int(positions[job]), stage, origin + start, origin + end, share, index_start, index_end)
+        place = latest.get((job, visit, segment))
+        if place is not None and _continues(services[place], new):
+            services[place] = services[place]._replace(end=new.end, index_end=new.index_end)
         else:
-            rows.append(row)
-            latest[row[0]] = row
-    return rows
+            latest[job, visit, segment] = len(services)
+            services.append(new)
+    return services
+
+
+def _continues(old: Service, new: Service) -> bool:
+    return (
+        math.isclose(old.end, new.start, rel_tol=ROUNDING)
+        and math.isclose(old.share, new.share)
+        and math.isclose(old.index_end, new.index_start, abs_tol=1e-9 * abs(old.index_start))
+    )

@@ -1,18 +1,23 @@
 """Summaries of response times, in memory that does not grow with their number."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arguments import as_numbers
 from .._support.arrays import Floats, Ints, Number, shaped
-from .._support.compiling import compiled
+from .._support.compiling import compiled, inlined
+from .records import Records
 
 # A positive float's leading bits are a logarithmic bucket: 10 bits of mantissa make each 0.1% wide.
 _SHIFT, _OCTAVES = 52 - 10, 80
+_BUCKETS = _OCTAVES << 10
+#: How many response times fell in some group, and their sum.
+_GROUP = np.dtype([("count", float), ("sum", float)])
 
 
 def batch_interval(means: ArrayLike) -> tuple[float, float]:
@@ -26,23 +31,44 @@ def batch_interval(means: ArrayLike) -> tuple[float, float]:
     return float(values.mean() - half), float(values.mean() + half)
 
 
+class Totals(NamedTuple):
+    """What one replication found."""
+
+    by_batch: Records
+    by_class: Records
+    #: The buckets that are not empty, and their numbers.
+    by_bucket: Records
+    buckets: Ints
+    #: Every response time if they were to be kept, and otherwise none.
+    times: Floats
+    #: The sum of the squares of the sizes drawn, and how many were drawn.
+    squares: float
+    drawn: int
+
+
 class Tally:
     """Counts and sums of the response times of jobs 0 to `jobs` - 1: by batch, by class and by magnitude."""
 
     def __init__(self, jobs: int, batches: int, classes: int, scale: float, keep: bool) -> None:
-        self.jobs, self.lowest = (
-            jobs,
-            int(np.float64(scale * 2.0 ** (-_OCTAVES / 2)).view(np.int64)) >> _SHIFT,
-        )
-        self.batches, self.classes = np.zeros((batches, 2)), np.zeros((classes, 2))
-        self.buckets, self.times = np.zeros((_OCTAVES << 10, 2)), np.empty(jobs if keep else 0)
-        #: The sum of the squares of the sizes drawn, and how many were drawn.
-        self.squares = np.zeros(2)
+        self._jobs = jobs
+        self._lowest = int(np.float64(scale * 2.0 ** (-_OCTAVES / 2)).view(np.int64)) >> _SHIFT
+        self._groups = np.zeros(batches, _GROUP), np.zeros(classes, _GROUP), np.zeros(_BUCKETS, _GROUP)
+        self._times = np.empty(jobs if keep else 0)
+        self._squares, self._drawn = 0.0, 0
 
-    def add(self, numbers: Ints, classes: Ints, times: Floats) -> int:
+    def add_sizes(self, sizes: Floats) -> None:
+        self._squares += float(np.einsum("i,i", sizes, sizes))
+        self._drawn += len(sizes)
+
+    def add_times(self, numbers: Ints, classes: Ints, times: Floats) -> int:
         """Count those jobs that are in range and have ended. Returns how many that is."""
-        sums = self.batches, self.classes, self.buckets
-        return _add(numbers, classes, times, times.view(np.int64), self.jobs, self.lowest, *sums, self.times)
+        bits = times.view(np.int64)
+        return _add(numbers, classes, times, bits, self._jobs, self._lowest, *self._groups, self._times)
+
+    def totals(self) -> Totals:
+        by_batch, by_class, by_bucket = self._groups
+        used = np.flatnonzero(by_bucket["count"] > 0)
+        return Totals(by_batch, by_class, by_bucket[used], used, self._times, self._squares, self._drawn)
 
 
 @compiled
@@ -53,26 +79,29 @@ def _add(
     bits: Ints,
     jobs: int,
     lowest: int,
-    by_batch: Floats,
-    by_class: Floats,
-    by_bucket: Floats,
+    by_batch: Records,
+    by_class: Records,
+    by_bucket: Records,
     kept: Floats,
 ) -> int:
     count, batches_per_job = 0, len(by_batch) / jobs
     for k in range(len(times)):
-        if 0 <= numbers[k] < jobs and times[k] >= 0:
-            batch = int((numbers[k] + 0.5) * batches_per_job)
-            bucket = min(max((bits[k] >> _SHIFT) - lowest, 0), len(by_bucket) - 1)
-            by_batch[batch, 0] += 1
-            by_batch[batch, 1] += times[k]
-            by_class[classes[k], 0] += 1
-            by_class[classes[k], 1] += times[k]
-            by_bucket[bucket, 0] += 1
-            by_bucket[bucket, 1] += times[k]
-            if len(kept):
-                kept[numbers[k]] = times[k]
+        number, time = numbers[k], times[k]
+        if 0 <= number < jobs and time >= 0:
+            _count(by_batch, int((number + 0.5) * batches_per_job), time)
+            _count(by_class, classes[k], time)
+            _count(by_bucket, min(max((bits[k] >> _SHIFT) - lowest, 0), _BUCKETS - 1), time)
+            if len(kept) > 0:
+                kept[number] = time
             count += 1
     return count
+
+
+@inlined
+def _count(groups: Records, which: int, time: float) -> None:
+    group = groups[np.uint64(which)]
+    group.count += 1
+    group.sum += time
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +117,7 @@ class Run:
     by_class: dict[Any, float] = field(repr=False)
     #: With ``keep=True``, every response time in order of arrival, one replication after another.
     response_times: Floats | None = field(repr=False)
-    _buckets: Floats = field(repr=False)
+    _buckets: Records = field(repr=False)
 
     @overload
     def quantile(self, q: Number) -> float: ...
@@ -99,23 +128,35 @@ class Run:
         fractions = as_numbers(q, "q")
         if fractions.max(initial=0) > 1:
             raise ValueError(f"q must be between 0 and 1, not {fractions.max():g}")
-        counts, sums = self._buckets.T
+        counts, sums = self._buckets["count"], self._buckets["sum"]
         bucket = np.searchsorted(np.cumsum(counts), fractions.ravel() * self.jobs)
         return shaped(sums[bucket] / counts[bucket], fractions)
 
 
-def summarise(tallies: list[Tally], labels: list[Any]) -> Run:
-    batches = np.concatenate([tally.batches for tally in tallies])
-    classes, buckets = np.sum([t.classes for t in tallies], axis=0), tallies[0].buckets
-    for tally in tallies[1:]:
-        buckets += tally.buckets
-    jobs, total = batches.sum(axis=0)
-    low, high = batch_interval(batches[:, 1] / batches[:, 0])
-    return Run(
-        float(total / jobs),
-        (max(low, 0.0), high),
-        int(jobs),
-        {label: float(time / count) for label, (count, time) in zip(labels, classes, strict=True) if count},
-        np.concatenate([tally.times for tally in tallies]) if len(tallies[0].times) else None,
-        buckets[buckets[:, 0] > 0],
+def summarise(replications: Iterable[Totals], labels: list[Any]) -> tuple[Run, float]:
+    """Pool the replications, one at a time. Also returns the mean square of the sizes that they drew."""
+    by_class, by_bucket = np.zeros(len(labels), _GROUP), np.zeros(_BUCKETS, _GROUP)
+    batches, times, squares, drawn = [], [], 0.0, 0
+    for totals in replications:
+        for column in ("count", "sum"):
+            by_class[column] += totals.by_class[column]
+            by_bucket[column][totals.buckets] += totals.by_bucket[column]
+        batches.append(totals.by_batch)
+        times.append(totals.times)
+        squares, drawn = squares + totals.squares, drawn + totals.drawn
+    by_batch, kept = np.concatenate(batches), np.concatenate(times)
+    jobs = int(by_batch["count"].sum())
+    low, high = batch_interval(by_batch["sum"] / by_batch["count"])
+    class_means = {}
+    for label, (count, total) in zip(labels, by_class.tolist(), strict=True):
+        if count > 0:
+            class_means[label] = total / count
+    run = Run(
+        mean=float(by_batch["sum"].sum() / jobs),
+        interval=(max(low, 0.0), high),
+        jobs=jobs,
+        by_class=class_means,
+        response_times=kept if len(kept) > 0 else None,
+        _buckets=by_bucket[by_bucket["count"] > 0],
     )
+    return run, squares / drawn

@@ -56,7 +56,8 @@ def check(
         numbers = f"Computed: {result['computed']}. Expected: {expected}."
         raise AssertionError(f"{row['item']} ({name}) {trouble}. {numbers} Worst miss: {excess.max():.3g}")
     if not agrees:
-        heading = f"❌ **{_item(row)} disagrees as printed** (erratum {row['erratum']})."
+        item = _item(row).removesuffix(", as printed")
+        heading = f"❌ **{item} disagrees as printed** (erratum {row['erratum']})."
         numbers = f"We compute {result['computed']}, where the paper's text gives {expected}."
         show_markdown(f"> {heading} {numbers}", checks=[result])
     elif _groups:

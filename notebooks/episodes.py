@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from functools import cache
 
+import brute_force
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 import multistage as ms
-from multistage._support.arrays import Floats
-from multistage.composition.job import graph_of
-from multistage.composition.paths import Paths, sample_paths
 
+#: Each job's (stage, age), or None for a job that has not started.
 States = Sequence[tuple[str, float] | None]
+#: The stages that one job goes through, each with its duration.
+Path = list[tuple[str, float]]
 
 
 def scatter(
@@ -31,7 +33,7 @@ def least_queueing(job: ms.Job, states: Sequence[tuple[str, float]]) -> float:
 
     Sizes must be finite and positive, and the job must have no loop.
     """
-    laws = {stage: size.cells(1).points() for stage, size in job.sizes.items()}
+    laws = {stage: brute_force.law(job, stage) for stage in job.stages}
 
     @cache
     def best(*jobs: tuple[str, float]) -> float:
@@ -50,39 +52,91 @@ def least_queueing(job: ms.Job, states: Sequence[tuple[str, float]]) -> float:
     return best(*states)
 
 
-def simulate(job: ms.Job, states: States, count: int, seed: int, arrival_rate: float = 0.0) -> Floats:
+def least_length(
+    job: ms.Job, state: tuple[str, float], load: float, bypass_time: ArrayLike, *, arrivals_in_bypass: bool
+) -> NDArray[np.float64]:
+    """The cost of BPOP B or C from one job, by value iteration over every stopping policy.
+
+    Guess what a newcomer costs, find the best policy at that price, and repeat until the guess settles.
+    """
+    arrival_rate = load / job.mean()
+
+    def best(outcomes: list[brute_force.Outcome], newcomer: NDArray[np.float64]) -> NDArray[np.float64]:
+        serving = np.array([outcome.serves for outcome in outcomes])
+        bypassing = np.multiply.outer(bypass_time, [1 - outcome.completes for outcome in outcomes])
+        door_open = serving + bypassing if arrivals_in_bypass else serving
+        costs = serving + bypassing + arrival_rate * door_open * newcomer[..., np.newaxis]
+        return np.asarray(costs.min(axis=-1))
+
+    fresh, newcomer = brute_force.outcomes(job), np.zeros(np.shape(bypass_time))
+    while ((better := best(fresh, newcomer)) > newcomer * (1 + 1e-14)).any():
+        newcomer = better
+    return best(brute_force.outcomes(job.at(*state)), newcomer)
+
+
+def simulate(
+    job: ms.Job, states: States, count: int, seed: int, arrival_rate: float = 0.0
+) -> NDArray[np.float64]:
     """The total queueing time in each of `count` busy periods from these states, served by Gittins."""
-    rng, sizes, rows = np.random.default_rng(seed), dict(job.sizes), dict(job.transitions)
-    starts = []
-    for k, state in enumerate(states):  # a stage under way becomes a stage of its own
-        starts.append(job.start if state is None else f"{state[0]}, job {k}")
-        if state is not None:
-            rest = job.at(*state)
-            sizes[starts[-1]], rows[starts[-1]] = rest.sizes[rest.start], rows[state[0]]
-    model = ms.Job(sizes, rows, job.start)
-    drawn = [sample_paths(graph_of(ms.Job(sizes, rows, start)), rng, count) for start in starts]
-    periods, times = [np.arange(count)] * len(starts), [np.zeros(count)] * len(starts)
+    rng = np.random.default_rng(seed)
+    model, starts = _with_stages_under_way(job, states)
+    paths = [path for start in starts for path in _draw_paths(model, start, count, rng)]
+    periods = np.tile(np.arange(count), len(starts))  # the busy period that each job belongs to
+    times, sizes = np.zeros(len(paths)), _sizes(paths)
 
     # Whatever the policy, a busy period lasts as long as its work. Draw arrivals until they bring no more.
-    covered, work = np.zeros(count), np.sum([paths.totals() for paths in drawn], axis=0)
-    while len(period := np.repeat(np.arange(count), rng.poisson(arrival_rate * (work - covered)))):
-        periods.append(period)
-        times.append(rng.uniform(covered[period], work[period]))
-        drawn.append(sample_paths(graph_of(model), rng, len(period)))
-        covered, work = work, work + np.bincount(period, drawn[-1].totals(), count)
+    covered = np.zeros(count)
+    while True:
+        lengths = np.bincount(periods, sizes, count).astype(float)
+        joined = np.repeat(np.arange(count), rng.poisson(arrival_rate * (lengths - covered)))
+        if not len(joined):
+            break
+        newcomers = _draw_paths(model, job.start, len(joined), rng)
+        paths += newcomers
+        periods = np.append(periods, joined)
+        times = np.append(times, rng.uniform(covered[joined], lengths[joined]))
+        sizes = np.append(sizes, _sizes(newcomers))
+        covered = lengths
 
-    period, paths = np.concatenate(periods), _joined(drawn)
-    arrivals = np.concatenate(times) + 2 * (np.cumsum(work) - work)[period]  # one after another, with gaps
-    waits = ms.replay(arrivals, paths, model=model).response_times - paths.totals()
-    return np.bincount(period, waits, count).astype(float)
+    openings = 2 * (np.cumsum(lengths) - lengths)  # one busy period after another, with gaps
+    waits = ms.replay(openings[periods] + times, paths, model=model).response_times - sizes
+    return np.bincount(periods, waits, count).astype(float)
 
 
-def estimate(samples: Floats) -> tuple[float, float]:
+def estimate(samples: NDArray[np.float64]) -> tuple[float, float]:
     """The mean of independent samples, and its standard error."""
     return float(samples.mean()), float(samples.std() / np.sqrt(len(samples)))
 
 
-def _joined(parts: Sequence[Paths]) -> Paths:
-    lengths = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
-    stages, durations = (np.concatenate([part[field] for part in parts]) for field in (2, 3))
-    return Paths(parts[0].names, np.cumsum(lengths), stages, durations)
+def _with_stages_under_way(job: ms.Job, states: States) -> tuple[ms.Job, list[str]]:
+    """Add a stage for what is left of each stage under way, and say where each of the jobs starts."""
+    sizes, transitions, starts = dict(job.sizes), dict(job.transitions), []
+    for k, state in enumerate(states):
+        if state is None:
+            starts.append(job.start)
+        else:
+            rest, name = job.at(*state), f"{state[0]}, job {k}"
+            sizes[name], transitions[name] = rest.sizes[rest.start], transitions[state[0]]
+            starts.append(name)
+    return ms.Job(sizes, transitions, job.start), starts
+
+
+def _draw_paths(job: ms.Job, start: str, count: int, rng: np.random.Generator) -> list[Path]:
+    """Follow `count` jobs from a stage to their ends, drawing for all who are in one stage at once."""
+    paths: list[Path] = [[] for _ in range(count)]
+    entering = {start: list(range(count))}
+    while entering:
+        stage = next(iter(entering))
+        members, row = entering.pop(stage), job.transitions[stage]
+        durations = job.sizes[stage].sample(rng, len(members)).tolist()
+        targets = list(row)
+        picks = rng.choice(len(targets), len(members), p=list(row.values())).tolist()
+        for member, duration, pick in zip(members, durations, picks, strict=True):
+            paths[member].append((stage, duration))
+            if isinstance(target := targets[pick], str):
+                entering.setdefault(target, []).append(member)
+    return paths
+
+
+def _sizes(paths: Sequence[Path]) -> NDArray[np.float64]:
+    return np.array([sum(duration for _, duration in path) for path in paths], dtype=float)

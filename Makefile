@@ -60,6 +60,11 @@ $(BUILD)/figures/ledger.md: $(EXECUTED) multistage/cli/ledger.py docs/errata.md
 $(BUILD)/notebooks/%.ipynb: notebooks/%.ipynb $(INPUTS) | $(READY)
 	@$(PY) -m multistage.cli.execute --into $(BUILD) $<
 
+# A notebook that imports the miniature runs cells of the notebooks that build it.
+BUILDS_MINIATURE := $(shell grep -l '^ *"miniature"' $(NOTEBOOKS))
+USES_MINIATURE := $(shell grep -l 'from miniature import' $(NOTEBOOKS))
+$(addprefix $(BUILD)/,$(USES_MINIATURE)): $(BUILDS_MINIATURE)
+
 store: | $(READY) ## run every notebook and keep its outputs in it, then regenerate figures/
 	@printf '%s\n' notebooks/*.ipynb | xargs -n 1 -P $(CORES) $(PY) -m multistage.cli.execute --into $(BUILD) --store
 	@touch $(EXECUTED) && $(MAKE) $(AGAIN) results

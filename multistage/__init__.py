@@ -30,6 +30,7 @@ from .simulation.simulate import simulate
 from .simulation.tally import Run
 from .sizes.size import Size, empirical
 
+#: The version of this package.
 __version__ = "0.2.0"
 
 __all__ = [

@@ -37,6 +37,14 @@ def make(project, *arguments):
     return subprocess.run(command, cwd=project, env=env, capture_output=True, text=True)
 
 
+def planned_after(project, changed):
+    """The notebooks that `make figures` would run once this file has changed."""
+    (project / changed).touch()
+    plan = make(project, "-n", "figures")
+    assert plan.returncode == 0
+    return {line.split("/")[-1] for line in plan.stdout.splitlines() if "multistage.cli.execute" in line}
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
@@ -45,16 +53,18 @@ def contents(folder):
     ("changed", "runs"),
     [
         ("docs/jobs.md", "none"),
-        ("notebooks/04-composition.ipynb", "04*.ipynb"),
+        ("notebooks/01-introduction.ipynb", "01*.ipynb"),
         ("multistage/index/profit.py", "[0-9]*.ipynb"),
         ("data/jobs/R.toml", "[0-9]*.ipynb"),
     ],
 )
 def test_only_stale_notebooks_run(project, changed, runs):
-    (project / changed).touch()
-    plan = make(project, "-n", "figures")
-    planned = {line.split("/")[-1] for line in plan.stdout.splitlines() if "multistage.cli.execute" in line}
-    assert plan.returncode == 0 and planned == {path.name for path in (project / "notebooks").glob(runs)}
+    assert planned_after(project, changed) == {path.name for path in (project / "notebooks").glob(runs)}
+
+
+def test_a_change_to_the_miniature_reruns_the_notebooks_that_import_it(project):
+    planned = planned_after(project, "notebooks/03-single-job-profit.ipynb")
+    assert "04-composition.ipynb" in planned and "01-introduction.ipynb" not in planned
 
 
 def test_only_stale_figures_are_written(project):

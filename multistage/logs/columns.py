@@ -54,6 +54,9 @@ def identify(
             if matches:
                 roles[role] = matches[0]
 
+    for role, name in table.known.items():
+        if name not in roles.values() and name not in costs:
+            roles.setdefault(role, name)
     if ".order" in table.names and ".order" not in roles.values():  # bupaR's row numbers, never a job
         roles["order"] = ".order"
     look("job", probes.has_values)

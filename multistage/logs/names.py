@@ -105,6 +105,16 @@ MAYBE_STAGE = [
 ]
 KNOWN = {name for tiers in [*ROLES.values(), MAYBE_JOB, MAYBE_STAGE] for tier in tiers for name in tier}
 
+#: Words in the name of a JSON list of steps, and in the other fields of a page of an API's results.
+STEP_LISTS = {"steps", "stages", "phases", "tasks", "activities"}
+PAGING = {"total", "count", "page", "next", "previous", "cursor", "limit", "offset", "more", "links"}
+
+
+def is_named(name: str, *roles: str) -> bool:
+    """Whether a column's name is a usual one for any of these roles."""
+    return any({key(name), bare(name)} & tier for role in roles for tier in ROLES[role])
+
+
 #: Words in the name of a number that describes a job and is not the duration of one of its stages.
 _NOT_A_STAGE = """id no nr num number index unnamed column priority class type kind category tier severity
     total sum count year month day hour weekday cost price status version deadline size age retries attempts

@@ -96,13 +96,16 @@ def read_log(
     remarks = Remarks()
     try:
         from .assemble import assemble
+        from .formats import load
         from .numbers import Style
-        from .table import load
 
         where = Path(source).expanduser() if isinstance(source, str | os.PathLike) else source
         table = load(where, {key(str(name)) for name in columns}, encoding, sheet, remarks)
     except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(f'read_log needs {error.name}: install "multistage[logs]"') from error
+        library = str(error.name).partition(".")[0].replace("_", "-")
+        raise ModuleNotFoundError(
+            f'read_log needs {library}: run "pip install {library}", or install "multistage[logs]"'
+        ) from error
     log = assemble(
         table, given, stages, Style(decimal, clock, dayfirst, timezone, UNITS.get(str(unit))), remarks
     )

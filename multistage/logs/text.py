@@ -1,12 +1,19 @@
 """From a file to its bytes, unpacked, and from bytes to text."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
+import zipfile
 import zlib
-from pathlib import Path
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any
 
+from .._support.arguments import listing
 from .log import MAX_BYTES, Remarks
 
 _MARKS = (
@@ -17,15 +24,19 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow (Feather) file",
+    b"Obj\x01": "an Avro file",
     b"SQLite format": "a SQLite database",
     b"%PDF": "a PDF file",
-    b"BZh9": "packed with bzip2",
-    b"\xfd7zXZ": "packed with xz",
     b"\x28\xb5\x2f\xfd": "packed with zstd",
+    b"7z\xbc\xaf": "packed with 7-Zip",
+    b"Rar!\x1a": "packed with RAR",
 }
-FORMATS = "save it as CSV, TSV or xlsx, or load it with pandas and pass the DataFrame"
+_MOST_WRAPPINGS = 3
+ZIP = b"PK\x03\x04"
+FORMATS = "save it as CSV, xlsx, JSON Lines or Parquet, or load it yourself and pass the DataFrame"
+#: What the standard library raises for an archive that it cannot unpack.
+DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def check_size(size: int) -> None:
@@ -34,26 +45,71 @@ def check_size(size: int) -> None:
 
 
 def unpacked(path: Path) -> bytes:
-    """The bytes of a file, or of the file inside it if it is gzipped."""
+    """The bytes of a file, or of the one file that is packed inside it."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder, not a log")
     check_size(path.stat().st_size)
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            with gzip.open(io.BytesIO(data)) as packed:
-                size = 0
-                while chunk := packed.read(1 << 22):  # measured before any of it is kept
-                    check_size(size := size + len(chunk))
-            data = gzip.decompress(data)
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"{path.name} is a damaged gzip file: {error}") from None
     check_size(len(data))
+    for _ in range(_MOST_WRAPPINGS + 1):
+        if not (packing := _packing(data)):
+            break
+        kind, opener = packing
+        try:
+            with opener(io.BytesIO(data)) as stream:
+                size = 0
+                while chunk := stream.read(1 << 22):  # measured before any of it is kept
+                    size += len(chunk)
+                    check_size(size)
+            with opener(io.BytesIO(data)) as stream:
+                data = stream.read()
+        except DAMAGE as error:
+            raise ValueError(f"{path.name} is a damaged {kind} file: {error}") from None
+    else:
+        raise ValueError(f"{path.name} holds archives within archives: unpack it")
+    if data[257:263] in (b"ustar\0", b"ustar "):
+        raise ValueError(f"{path.name} is a tar archive: unpack it, and pass the log that is inside")
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise ValueError(f"{path.name} is {kind}: {FORMATS}")
     return data
+
+
+def _packing(data: bytes) -> tuple[str, Callable[[io.BytesIO], Any]] | None:
+    """The kind of archive that these bytes are, and the function that opens it."""
+    if data.startswith(b"\x1f\x8b"):
+        return "gzip", gzip.open
+    if data.startswith(b"\xfd7zXZ"):
+        return "xz", lzma.open
+    if re.match(rb"BZh\d1AY&SY", data):
+        return "bzip2", bz2.open
+    if data.startswith(ZIP):
+        try:
+            members = zipfile.ZipFile(io.BytesIO(data)).namelist()
+        except DAMAGE as error:
+            raise ValueError(f"the file is a damaged workbook or zip archive: {error}") from None
+        if "xl/workbook.bin" in members:
+            raise ValueError(f"the file is a binary (xlsb) workbook: {FORMATS}")
+        if not {"xl/workbook.xml", "content.xml"} & set(members):
+            return "zip", _only_member
+    return None
+
+
+def _only_member(file: io.BytesIO) -> Any:
+    """Open the one file in a zip archive. Folders do not count, nor do the hidden files that macOS adds."""
+    archive = zipfile.ZipFile(file)
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+    ]
+    if len(members) != 1:
+        names = listing([member.filename for member in members])
+        raise ValueError(f"the zip archive holds {len(members)} files ({names}): unpack it, and pass one log")
+    if members[0].flag_bits & 1:
+        raise ValueError("the zip archive has a password: unpack it, and pass the log that is inside")
+    return archive.open(members[0])
 
 
 def as_utf8(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
@@ -75,12 +131,11 @@ def as_utf8(data: bytes, encoding: str | None, remarks: Remarks) -> bytes:
             "The file is not UTF-8 and was read as cp1252. If names look wrong, pass encoding=."
         )
     text = text.replace("\ufeff", "").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
-    if re.match(r'\s*(<\?xml|<log\b|<!doctype|<html|\[\s*[{\[]|\{\s*")', text[:1000], re.IGNORECASE):
-        raise ValueError(f"the file holds XML, HTML or JSON, not a table: {FORMATS}")
     return text.encode()
 
 
 def _marked(data: bytes) -> str | None:
+    """The encoding that the file itself tells."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -88,6 +143,11 @@ def _marked(data: bytes) -> str | None:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
+    if declared := re.match(rb"""<\?xml[^>]* encoding=["'](?!utf)([\w-]+)""", head, re.IGNORECASE):
+        with suppress(UnicodeDecodeError):  # an editor may have saved it as UTF-8 and kept the declaration
+            data.decode()
+            return None
+        return declared[1].decode()
     return None
 
 

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multistage as ms
-from multistage.logs import table, text
+from multistage.logs import formats, text
 from tools import ROOT, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore:in reading the log")
@@ -298,7 +298,7 @@ def test_a_workbook_with_two_logs_asks_for_the_sheet(read):
         ('job,stage,duration\n1,"a,1\n2,b,3', "never closed"),
         ("job,stage,duration\n", "no rows"),
         ("", "empty"),
-        ('[{"job": 1}]', "JSON"),
+        ('[{"job": 1}', "JSON"),
         (gzip.compress(b"job,stage,duration\n1,a,1", mtime=0)[:-9], "damaged gzip"),
         (b"PK\x03\x04 cut short", "damaged workbook"),
     ],
@@ -389,7 +389,7 @@ def test_limits(read, monkeypatch):
     with pytest.raises(ValueError, match="more cells than the limit"):
         read(buffer.getvalue())
     monkeypatch.setattr(text, "MAX_BYTES", 10_000)
-    monkeypatch.setattr(table, "_delimited", None)  # refused before any parsing
+    monkeypatch.setattr(formats, "_delimited", None)  # refused before any parsing
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     for packed in (gzip.compress(b"1,a,1\n" * 5000), buffer.getvalue()):

@@ -1,0 +1,99 @@
+"""Spreadsheets: xlsx, xls and ods, read by calamine."""
+
+import io
+import re
+import zipfile
+from typing import Any
+
+import pandas as pd
+
+from .._support.arguments import listing
+from .log import Remarks
+from .names import key
+from .table import HEAD, Table, check_extent, find_header, flag_titles, headed
+from .text import DAMAGE, ZIP, check_size
+
+XLS = b"\xd0\xcf\x11\xe0"
+
+
+def from_workbook(data: bytes, wanted: set[str], sheet: str | None, remarks: Remarks) -> Table:
+    """The table on the sheet that the user named, or on the only one that looks like a log."""
+    sheets = _sheets(data, sheet)
+    if not sheets:
+        raise ValueError("the workbook is empty" if sheet is None else f"the sheet {sheet!r} is empty")
+    heads, positions, known_words = {}, {}, {}
+    for name, page in sheets.items():
+        rows = page.to_python(skip_empty_area=False, nrows=HEAD)
+        heads[name] = [[str(cell) for cell in row] for row in rows]
+        likeness, positions[name] = find_header(heads[name], wanted)
+        known_words[name] = likeness.known_words
+    enough = min(max(known_words.values()), 2)
+    name, *rivals = [name for name in sheets if known_words[name] >= enough]
+    if rivals:
+        raise ValueError(f"the log could be on the sheets {listing([name, *rivals])}: choose with sheet=")
+    if len(sheets) > 1:
+        remarks.notes.append(f"Read from the sheet {name!r}.")
+    position = positions[name]
+    header = heads[name][position]
+    cells = sheets[name].to_python(skip_empty_area=False)[position + 1 :]
+    flag_titles(heads[name][:position], remarks)
+    frame = pd.DataFrame(cells, columns=range(len(header)), dtype=object)
+    return headed(frame, header, position + 2, remarks)
+
+
+def _sheets(data: bytes, sheet: str | None) -> dict[str, Any]:
+    """The sheets that are not empty, by name."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(ZIP):  # an xls sheet cannot exceed the limits: it has at most 65,536 rows
+            _check_limits(zipfile.ZipFile(io.BytesIO(data)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [name for name in book.sheet_names if sheet is None or key(name) == key(str(sheet))]
+        if not names:
+            raise ValueError(f"sheet={sheet!r} is not one of the sheets {listing(book.sheet_names)}")
+        return {name: page for name in names if (page := book.get_sheet_by_name(name)).height}
+    except BaseException as error:  # calamine's Rust may panic, and that exception cannot be imported
+        if isinstance(error, (CalamineError, *DAMAGE)) or type(error).__name__ == "PanicException":
+            raise ValueError(f"the file is a damaged workbook, or one with a password: {error}") from None
+        raise
+
+
+def _check_limits(archive: zipfile.ZipFile) -> None:
+    """A sheet is loaded as a full rectangle, so one value in a far corner would take all memory."""
+    check_size(sum(member.file_size for member in archive.infolist()))
+    for member in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+            _check_xlsx(archive.read(member))
+        elif member == "content.xml":
+            _check_ods(archive.read(member))
+
+
+def _check_xlsx(xml: bytes) -> None:
+    """Each cell has its address, such as r="AB12". Only columns beyond Z can make a sheet too large."""
+    if far_columns := set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', xml)):
+        width = 0
+        for letter in max(far_columns, key=lambda letters: (len(letters), letters)):
+            width = 26 * width + letter - ord("A") + 1
+        last_value = max(xml.rfind(b"v>"), xml.rfind(b"is>"))
+        address = xml.rfind(b' r="', 0, last_value)
+        row = re.match(rb' r="[A-Z]*(\d+)', xml[address : address + 20])
+        check_extent(int(row[1]) if row else 0, width)
+
+
+def _check_ods(xml: bytes) -> None:
+    """A row or a cell may say that it is repeated, so a tiny file can hold a vast sheet."""
+    height = width = column = 0
+    for tag in re.finditer(rb"<table:(table|table-row|table-cell|covered-table-cell)([\s/][^>]*)?>", xml):
+        kind, attributes = tag[1], tag[2] or b""
+        repeated = re.search(rb"""-repeated\s*=\s*["'](\d{1,18})""", attributes)
+        count = int(repeated[1]) if repeated else 1
+        if kind == b"table":
+            height = width = 0
+        elif kind == b"table-row":
+            height, column = height + count, 0
+        else:
+            column += count
+            if b"value" in attributes:
+                width = max(width, column)
+                check_extent(height, width)

@@ -1,4 +1,4 @@
-"""Theorem 5.1 against all of the first author's simulations, as notebook 11 reports it.
+"""Theorem 5.1 against all of the first author's simulations, as notebook 8 reports it.
 
 The file holds the rows of stats.txt in GitHub vizziv/qsim (Ziv Scully, 2017, BSD licence), as CSV. Chains of
 `n` Lomax stages bring load `rho_chain`, and exponential jobs of mean `exp_mean` bring load `rho_exp`. `opt`

@@ -21,7 +21,7 @@ _LINKED = ["benchmarks", "data", "docs", "figures", "multistage", "notebooks", "
 
 
 def build(root: Path, site: Path, frames: Path | None = None) -> list[str]:
-    """Build the project at `root` into the folder `site`. Returns the faults, and with any leaves it alone."""
+    """Build the project at `root` into `site`. If there are faults, return them and leave `site` alone."""
     with tempfile.TemporaryDirectory() as scratch:
         source, draft = Path(scratch, "source"), Path(scratch, "draft")
         _gather(root, source, draft, frames)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 _MODULES = {
     "POLICY_STYLE": "_style",
     "STYLE": "_style",
+    "aging": "_aging",
     "diagram": "_diagram",
     "index": "_curves",
     "profit": "_curves",
@@ -21,9 +22,20 @@ _MODULES = {
     "timeline": "_timeline",
 }
 
-__all__ = ["POLICY_STYLE", "STYLE", "diagram", "index", "profit", "reduction", "response_time", "timeline"]
+__all__ = [
+    "POLICY_STYLE",
+    "STYLE",
+    "aging",
+    "diagram",
+    "index",
+    "profit",
+    "reduction",
+    "response_time",
+    "timeline",
+]
 
 if TYPE_CHECKING:
+    from ._aging import aging
     from ._curves import index, profit, reduction, response_time
     from ._diagram import diagram
     from ._style import POLICY_STYLE, STYLE

@@ -158,3 +158,11 @@ def test_a_label_takes_the_place_of_a_size():
     assert {"_long", "_4"} <= shown and "_12" not in shown
     with pytest.raises(ValueError, match="labels names the unknown stage 'Hard'"):
         plots.diagram(ms.example("R"), labels={"Hard": "long"})
+
+
+def test_aging_runs_from_gittins_to_fcfs():
+    curve, fcfs = plots.aging(R, 0.75, agings=[1e6, 0, 0.2]).lines
+    means, tails = curve.get_data()
+    assert means[0] == pytest.approx(17.87, rel=0.03) and means[0] < means[1] < means[2]
+    assert tails[0] > tails[1] > tails[2]
+    assert [means[2], tails[2]] == pytest.approx(fcfs.get_xydata()[0], rel=1e-3)

@@ -12,9 +12,9 @@ nb_execution_mode = "off"  # the notebooks are stored executed
 nb_render_markdown_format = "myst"
 mathjax_path = "mathjax/tex-svg-full.js"  # our copy, so that formulas need no network
 
-default_role = "py:obj"
+default_role = "literal"
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"  # the docstrings give the types, in words
+autodoc_typehints = "none"  # annotations name internal aliases, which would only puzzle a reader
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 

@@ -15,7 +15,7 @@ folders are internal, and docs/architecture.md is their map.
 from . import bpop
 from ._support.warning import AccuracyWarning
 from .advice.holdout import Estimate, Measured, Outcome, estimate
-from .analysis.response_time import mean_queueing_time, mean_response_time
+from .analysis.response_time import mean_queueing_time, mean_response_time, response_time_by_class
 from .composition.files import example, load_job, save_job
 from .composition.job import DONE, Job, mixture, sequence, stage
 from .index.indices import gittins_index, sjp_index
@@ -64,6 +64,7 @@ __all__ = [
     "mixture",
     "read_log",
     "replay",
+    "response_time_by_class",
     "save_job",
     "sequence",
     "simulate",

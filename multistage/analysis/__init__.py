@@ -1,5 +1,9 @@
 """Exact mean response times in the M/G/1 queue (section 5 of the paper).
 
-`theorem` is the paper's Theorem 5.1, with its inner integral in `work_cost`. `baselines` has the classic
-formulas for other policies, and `response_time` is what users call.
+`response_time` is what users call, and `solve` chooses the formula. `theorem` is the paper's Theorem 5.1,
+with its inner integral in `work_cost`, and `baselines` has the classic formulas. Each gives `terms`.
+
+Any other rule is analysed by following one `tagged` job. Each stage is cut into `pieces`, whose `runs` are
+summed; `follow` puts the stages together into the job's `profile`, which has the formula. `whole_jobs` has
+shorter ways to some profiles, and `coarsening` reads the best few priorities off one.
 """

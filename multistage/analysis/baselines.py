@@ -40,11 +40,11 @@ def fb(graph: Graph, level: int) -> Terms:
     )
 
 
-def fcfs(graph: Graph, level: int) -> Terms:
+def fcfs(graph: Graph) -> Terms:
     """The Pollaczek-Khinchine formula."""
     return Terms(c=np.array([graph.second_moment / (2 * graph.mean)]), a=np.ones(1), b=np.zeros(1))
 
 
-def ps(graph: Graph, level: int) -> Terms:
+def ps(graph: Graph) -> Terms:
     """Under processor sharing, every job is slowed by the factor 1 / (1 - load)."""
     return Terms(c=np.array([graph.mean]), a=np.ones(1), b=np.zeros(1))

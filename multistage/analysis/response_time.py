@@ -1,34 +1,28 @@
-"""Mean queueing and response time under each policy that has a formula."""
+"""Mean queueing and response time under any rule: what users call."""
 
-from collections.abc import Callable
-from typing import TypedDict, Unpack, cast, overload
+from collections.abc import Mapping
+from typing import Any, TypedDict, Unpack, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arrays import Floats, Number, shaped
-from ..composition.graph import Graph
 from ..composition.job import Job, graph_of
-from ..scheduling.rules import check_policy
-from ..sizes.accuracy import TOLERANCE, converge
-from . import baselines, theorem
+from ..scheduling.classes import classes_of
+from ..scheduling.preempt import Preempt
+from ..scheduling.rules import AnyPolicy
+from ..sizes.accuracy import TOLERANCE
 from .loads import as_loads
-from .terms import Terms, sum_at
-
-_FORMULAS: dict[str, Callable[[Graph, int], Terms]] = {
-    "gittins": theorem.gittins,
-    "blind": theorem.gittins,
-    "fcfs": baselines.fcfs,
-    "ps": baselines.ps,
-    "fb": baselines.fb,
-    "srpt": baselines.srpt,
-}
+from .solve import as_question, queueing_times
 
 
 class _Options(TypedDict, total=False):
     """The arguments that have no bearing on whether the answer is a number or an array."""
 
-    policy: str
+    policy: AnyPolicy
+    model: Job | None
+    preempt: Preempt | None
+    weights: Mapping[str, float] | None
+    aging: float
     tolerance: float
 
 
@@ -49,7 +43,11 @@ def mean_queueing_time(
     load: Number | ArrayLike | None = None,
     *,
     arrival_rate: Number | ArrayLike | None = None,
-    policy: str = "gittins",
+    policy: AnyPolicy = "gittins",
+    model: Job | None = None,
+    preempt: Preempt | None = None,
+    weights: Mapping[str, float] | None = None,
+    aging: float = 0.0,
     tolerance: float = TOLERANCE,
 ) -> float | Floats:
     """The mean response time less the mean size. The arguments are those of `mean_response_time`.
@@ -61,20 +59,8 @@ def mean_queueing_time(
     0.5
     """
     loads = as_loads(graph_of(job), load, arrival_rate)
-    check_policy(policy)
-    if not isinstance(policy, str) or policy not in _FORMULAS:
-        raise ValueError(f"unknown policy {policy!r} for the exact analysis")
-    busy = np.flatnonzero(loads)
-    rho, times = loads.ravel()[busy], np.zeros(loads.size)
-    seen = graph_of(job.blind() if policy in ("blind", "fb", "srpt") and len(busy) else job)
-    sizes = () if policy in ("fcfs", "ps") or not len(busy) else seen.sizes
-
-    def compute(level: int) -> Floats:
-        return rho * sum_at(rho, _FORMULAS[policy](seen, level)) if len(busy) else rho
-
-    slack = max((size.slack for size in sizes), default=1.0) if policy != "fb" else 1.0
-    times[busy] = converge(compute, sizes, tolerance, f"the mean time under {policy!r}", slack)[0]
-    return shaped(times, loads)
+    question = as_question(job, policy, model, preempt, weights, aging)
+    return shaped(queueing_times(question, [], loads, tolerance)[0], loads)
 
 
 @overload
@@ -94,10 +80,14 @@ def mean_response_time(
     load: Number | ArrayLike | None = None,
     *,
     arrival_rate: Number | ArrayLike | None = None,
-    policy: str = "gittins",
+    policy: AnyPolicy = "gittins",
+    model: Job | None = None,
+    preempt: Preempt | None = None,
+    weights: Mapping[str, float] | None = None,
+    aging: float = 0.0,
     tolerance: float = TOLERANCE,
 ) -> float | Floats:
-    """The mean time from arrival to completion, with Poisson arrivals, one server and free preemption.
+    """The mean time from arrival to completion, with Poisson arrivals and one server.
 
     Parameters
     ----------
@@ -106,23 +96,82 @@ def mean_response_time(
     load, arrival_rate
         One of the two, as a number or an array. The load is the arrival rate times the mean size.
     policy
-        ``"gittins"`` (optimal, the paper's MGP), ``"blind"`` (Gittins without stages, BGP), ``"fcfs"``,
-        ``"ps"`` (processor sharing), ``"fb"`` (least service first) or ``"srpt"`` (knows every size).
+        ``"gittins"`` (optimal, the paper's MGP), ``"blind"`` (Gittins without stages, BGP), ``"serpt"``
+        (least expected work to go), ``"fcfs"``, ``"ps"`` (processor sharing), ``"fb"`` (least service first)
+        or ``"srpt"`` (knows every size). Or a rule of your own: a list of stage names, the most urgent first;
+        a function of (stage, age), whose lowest value is served first; or a `Policy`.
+    model
+        The job from which "gittins", "blind" and "serpt" take their priorities, if not the one that arrives.
+    preempt
+        When the server may leave an unfinished job, as for `Policy`. "gittins" is the best rule for that
+        server. The default is ``"always"``, or a `Policy`'s own.
+    weights
+        As for `Policy`, with "gittins" or "serpt". They change the rule. The mean is still a plain one.
+    aging
+        Anything but 0 is refused, since only `simulate` covers it.
     tolerance
         The relative error allowed where sizes are continuous; ten times this for "blind" and "srpt" when
         the total size is not exact. An `AccuracyWarning` tells if it cannot be reached.
 
+    Raises
+    ------
+    ValueError
+        With the reason, for the few rules that have no exact formula.
+
     Examples
     --------
     >>> import multistage as ms
-    >>> ms.mean_response_time(ms.example("R"), load=[0.75, 0.93]).round(2)
+    >>> repair = ms.example("R")
+    >>> ms.mean_response_time(repair, load=[0.75, 0.93]).round(2)
     array([17.87, 49.62])
+    >>> round(ms.mean_response_time(repair, 0.5, policy=["diagnose", "hard", "easy"], preempt="stages"), 2)
+    13.89
     """
-    queueing = mean_queueing_time(
-        job,
-        cast(ArrayLike, load),
-        arrival_rate=cast(ArrayLike, arrival_rate),
-        policy=policy,
-        tolerance=tolerance,
-    )
-    return queueing + job.mean()
+    loads = as_loads(graph_of(job), load, arrival_rate)
+    question = as_question(job, policy, model, preempt, weights, aging)
+    return shaped(queueing_times(question, [], loads, tolerance)[0] + job.mean(), loads)
+
+
+@overload
+def response_time_by_class(
+    job: Job, load: Number | None = ..., *, arrival_rate: Number | None = ..., **options: Unpack[_Options]
+) -> dict[Any, float]: ...
+@overload
+def response_time_by_class(
+    job: Job,
+    load: ArrayLike | None = ...,
+    *,
+    arrival_rate: ArrayLike | None = ...,
+    **options: Unpack[_Options],
+) -> dict[Any, Floats]: ...
+def response_time_by_class(
+    job: Job,
+    load: Number | ArrayLike | None = None,
+    *,
+    arrival_rate: Number | ArrayLike | None = None,
+    policy: AnyPolicy = "gittins",
+    model: Job | None = None,
+    preempt: Preempt | None = None,
+    weights: Mapping[str, float] | None = None,
+    aging: float = 0.0,
+    tolerance: float = TOLERANCE,
+) -> dict[Any, Any]:
+    """The mean response time of each class. The arguments are those of `mean_response_time`.
+
+    As in `Run.by_class`, a job's class is where its first branching leads: a stage's name, or `DONE`. A job
+    that never branches has the one class "all".
+
+    Examples
+    --------
+    >>> import multistage as ms
+    >>> times = ms.response_time_by_class(ms.example("R"), 0.5)
+    >>> {name: round(time, 2) for name, time in times.items()}
+    {'easy': 6.16, 'hard': 21.61}
+    """
+    loads = as_loads(graph_of(job), load, arrival_rate)
+    question, classes = as_question(job, policy, model, preempt, weights, aging), classes_of(graph_of(job))
+    times = queueing_times(question, list(classes.values()) if len(classes) > 1 else [], loads, tolerance)
+    return {
+        name: shaped(waits + kind.graph.mean, loads)
+        for (name, kind), waits in zip(classes.items(), times, strict=True)
+    }

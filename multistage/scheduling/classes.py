@@ -6,47 +6,46 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.arguments import as_number, listing
-from .._support.arrays import Floats, Ints
-from ..composition.graph import END, Graph
+from .._support.arrays import Floats
+from ..composition.graph import END, Graph, Row
 from ..composition.job import DONE
-from ..composition.paths import Paths
 
 
-class Classes(NamedTuple):
-    """A job that never branches has one class, "all"."""
+class Kind(NamedTuple):
+    """Some of the jobs of a type, as a graph of their own. Its stage k is stage `stages[k]` of the type."""
 
-    #: The stages that every job passes through, up to and including the first one that branches.
-    shared: list[int]
-    #: For each class: its key in results, the stage that comes after the shared ones, and its probability.
-    labels: list[Any]
+    graph: Graph
     stages: list[int]
-    chances: list[float]
-
-    def of(self, paths: Paths) -> Ints:
-        """Each job's class, as a position in `labels`. The paths must be drawn from the same graph."""
-        if not self.shared:
-            return np.zeros(len(paths.offsets) - 1, np.int64)
-        positions = np.zeros(len(paths.names) + 1, np.int64)
-        positions[self.stages] = np.arange(len(self.stages))
-        visit = paths.offsets[:-1] + len(self.shared)
-        return positions[np.where(visit < paths.offsets[1:], paths.stages.take(visit, mode="clip"), END)]
 
 
-def one_class(graph: Graph) -> Classes:
-    return Classes([], ["all"], [graph.start], [1.0])
+def every_job(graph: Graph) -> Kind:
+    """All of the jobs, without the stages that none of them reaches."""
+    return jobs_via(graph, [], graph.start)
 
 
-def classes_of(graph: Graph) -> Classes:
+def jobs_via(graph: Graph, shared: list[int], stage: int) -> Kind:
+    """The jobs that pass through the `shared` stages in turn, and go on from `stage`."""
+    later = graph.reachable([stage])
+    if not shared and stage == graph.start and len(later) == len(graph):
+        return Kind(graph, later)
+    place = {END: END} | {i: len(shared) + k for k, i in enumerate(later)}
+    rows: list[Row] = [((k + 1 if k + 1 < len(shared) else place[stage], 1.0),) for k in range(len(shared))]
+    rows += [tuple((place[j], chance) for j, chance in graph.rows[i]) for i in later]
+    stages = shared + later
+    names, sizes = [graph.names[i] for i in stages], [graph.sizes[i] for i in stages]
+    return Kind(Graph(names, sizes, rows, 0 if shared else place[stage]), stages)
+
+
+def classes_of(graph: Graph) -> dict[Any, Kind]:
+    """Each class, by the stage that its first branching leads to. Without one, there is only "all"."""
     shared = [graph.start]
     while len(graph.rows[shared[-1]]) == 1:
         stage, _ = graph.rows[shared[-1]][0]
         if stage == END:
-            return one_class(graph)
+            return {"all": every_job(graph)}
         shared.append(stage)
-    chances = dict(graph.rows[shared[-1]])
-    stages = sorted(chances, key=lambda stage: (stage == END, stage))
-    labels = [DONE if stage == END else graph.names[stage] for stage in stages]
-    return Classes(shared, labels, stages, [chances[stage] for stage in stages])
+    stages = sorted((stage for stage, _ in graph.rows[shared[-1]]), key=lambda stage: (stage == END, stage))
+    return {DONE if stage == END else graph.names[stage]: jobs_via(graph, shared, stage) for stage in stages}
 
 
 def stage_weights(graph: Graph, weights: Mapping[str, float]) -> Floats:

@@ -15,9 +15,10 @@ from .._support.arguments import as_number, listing
 from .._support.writing import as_cell, write_whole
 from ..composition.graph import END
 from ..composition.job import Job, graph_of
+from ..sizes.accuracy import warn_of_errors
 from .classes import stage_weights
 from .preempt import Preempt, as_preempt, chance_of_time, true_cells
-from .priorities import INSTANT, Priorities, priorities_from, warn_of_coarse_sizes
+from .priorities import INSTANT, Priorities, priorities_from
 from .ranks import RANK, SLOPE, START, STOP, TIE, along
 
 #: A dispatcher's age is at a multiple of the quantum if it is within this fraction of one.
@@ -111,13 +112,10 @@ class Policy:
         self._preempt, self._aging = as_preempt(preempt), as_number(aging, "aging")
         by_stage = stage_weights(graph, {} if weights is None else weights)
         self._weights = {name: float(weight) for name, weight in (weights or {}).items()}
-        warn_of_coarse_sizes(graph, tolerance)
+        warn_of_errors(graph.sizes, tolerance)
         self._table = priorities_from(graph, "gittins", self._preempt, float(tolerance))
         if self._weights:
-            ranks = self._table.ranks
-            segments = ranks.segments.copy()
-            segments[:, RANK:] /= np.repeat(np.append(by_stage, 1), np.diff(ranks.first))[:, None]
-            self._table = self._table._replace(ranks=ranks._replace(segments=segments))
+            self._table = self._table.divided(by_stage)
 
     @property
     def preempt(self) -> Preempt:

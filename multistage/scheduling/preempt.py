@@ -49,7 +49,8 @@ def true_cells(size: Size, level: int, even: bool = False) -> Cells:
 
 def chance_of_time(cells: Cells) -> float:
     """The chance that a stage takes any time."""
-    return float(cells.mass[cells.edges[1:] > 0].sum())
+    timed = cells.edges[1:] > 0
+    return float(cells.mass[timed].sum()) if cells.mass[~timed].any() else 1.0
 
 
 def onto_atoms(ages: Floats, cells: Cells) -> Floats:

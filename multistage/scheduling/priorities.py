@@ -10,7 +10,7 @@ from .._support.arrays import Floats, Ints
 from ..composition.graph import Graph, remembered
 from .gittins import gittins_segments, profit_after
 from .preempt import Preempt
-from .ranks import START, Ranks, join, line, run_on, steps
+from .ranks import RANK, START, Ranks, join, line, run_on, steps
 from .serpt import serpt_segments
 
 #: How long a stage of size zero keeps its priority.
@@ -28,13 +28,19 @@ class Priorities(NamedTuple):
     def rows(self, names: Sequence[str]) -> Ints:
         return np.array([self.numbers.get(name, len(self.numbers)) for name in names], np.int64)
 
+    def divided(self, weights: Floats) -> "Priorities":
+        """With each stage's ranks divided by its weight. An unknown stage has weight 1."""
+        segments = self.ranks.segments.copy()
+        segments[:, RANK:] /= np.repeat(np.append(weights, 1), np.diff(self.ranks.first))[:, None]
+        return self._replace(ranks=self.ranks._replace(segments=segments))
+
 
 @remembered
 def priorities_from(
     graph: Graph, kind: Literal["gittins", "serpt"], preempt: Preempt, tolerance: float
 ) -> Priorities:
     """The table, to a relative error of `tolerance` where it is not exact."""
-    level = 0 if graph.exact else 2 ** math.ceil(math.log2(2 / math.sqrt(tolerance)))
+    level = 0 if graph.exact else 2 ** math.ceil(math.log2(2 / math.sqrt(max(tolerance, 1e-6))))
     by_index = kind == "gittins" and preempt != "never"
     overrun = 0 if preempt in ("stages", "never") else 1
     stages = []
@@ -51,8 +57,3 @@ def priorities_from(
         [min(row[-1, START], size.upper or INSTANT) for row, size in zip(rows, graph.sizes, strict=True)]
     )
     return Priorities(graph.numbers, join([*rows, line(0, graph.mean, overrun)]), modelled)
-
-
-def warn_of_coarse_sizes(graph: Graph, tolerance: float) -> None:
-    for size in graph.sizes:
-        size.warn_if_coarse(tolerance)

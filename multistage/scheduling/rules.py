@@ -1,20 +1,22 @@
 """Turn whatever the user gives as a policy into a table of ranks, for the event loop and the analysis."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._support.arguments import listing
+from .._support.arguments import as_number, listing
 from .._support.arrays import Floats, Ints
 from ..composition.graph import Graph
 from ..composition.job import Job, graph_of
+from ..sizes.accuracy import warn_of_errors
+from .classes import stage_weights
 from .mismatch import warn_of_mismatch
 from .policy import Policy, priorities_of
 from .preempt import Preempt as Preempt
 from .preempt import as_preempt as as_preempt
-from .priorities import Priorities, priorities_from, warn_of_coarse_sizes
+from .priorities import Priorities, priorities_from
 from .ranks import Ranks, join, landmarks, line
 from .tabulate import function_segments
 
@@ -45,7 +47,9 @@ class Rule(NamedTuple):
     aging: float = 0.0
 
 
-def check_policy(policy: object, preempt: object = None) -> Preempt:
+def check_policy(
+    policy: object, preempt: object = None, weights: object = None, aging: object = 0
+) -> Preempt:
     """Refuse what is no policy, or none for such a server. Returns the `preempt` that applies."""
     if isinstance(policy, str) and policy not in _NAMES:
         raise ValueError(f"unknown policy {policy!r}: the policies are {listing(_NAMES)}")
@@ -53,6 +57,11 @@ def check_policy(policy: object, preempt: object = None) -> Preempt:
         raise TypeError(
             "policy must be a name, an ms.Policy, a list of stage names or a function of (stage, age)"
         )
+    if weights is not None and not isinstance(weights, Mapping):
+        raise TypeError(f"weights must be a dict {{class: weight}}, not a {type(weights).__name__}")
+    if (as_number(aging, "aging") or weights) and policy not in ("gittins", "serpt"):
+        why = "an ms.Policy brings its own" if isinstance(policy, Policy) else "this policy has no index"
+        raise ValueError(f"weights= and aging= change the index of 'gittins' or 'serpt', but {why}")
     if preempt is None:
         return policy.preempt if isinstance(policy, Policy) else "always"
     checked = as_preempt(preempt)
@@ -72,13 +81,15 @@ def as_rule(
     preempt: Preempt | None = None,
     visits: Sequence[float] | None = None,
     tolerance: float | None = None,
+    weights: Mapping[str, float] | None = None,
+    aging: float = 0.0,
 ) -> Rule:
     """The rule for jobs with these stage names. `ages(i)` spans the ages that stage i can reach.
 
     `visits` counts the visits to each stage, which tells a mistake in the names from a rare new stage.
-    `tolerance` is the error of a table that is built here.
+    `tolerance` is the error of a table that is built here. `weights` and `aging` are those of `Policy`.
     """
-    preempt = check_policy(policy, preempt)
+    preempt = check_policy(policy, preempt, weights, aging)
     if isinstance(policy, str) and policy in _CLASSIC:
         mode, slope = _CLASSIC[policy]
         return Rule(join([line(0, 0, slope)]), mode, None, preempt)
@@ -87,11 +98,13 @@ def as_rule(
         if isinstance(policy, Policy):
             table, aging = priorities_of(policy), policy.aging
         else:
-            table, aging = _named_table(policy, model, preempt, tolerance or 1e-3), 0.0
+            table = _named_table(policy, model, preempt, tolerance or 1e-3)
+            if weights:
+                table = table.divided(stage_weights(graph_of(model), weights))
         if policy == "blind":
             return Rule(table.ranks, TABLE, None, preempt)
         _compare_names("the model", table.numbers, names, ages, visits)
-        return Rule(table.ranks, TABLE, table.rows(names), preempt, aging)
+        return Rule(table.ranks, TABLE, table.rows(names), preempt, float(aging))
 
     if callable(policy):
         stages = [
@@ -109,7 +122,13 @@ def as_rule(
 
 
 def rule_for(
-    job: Job, policy: AnyPolicy, model: Job | None, preempt: Preempt | None, tolerance: float | None = None
+    job: Job,
+    policy: AnyPolicy,
+    model: Job | None,
+    preempt: Preempt | None,
+    tolerance: float | None = None,
+    weights: Mapping[str, float] | None = None,
+    aging: float = 0.0,
 ) -> Rule:
     """`as_rule` for jobs of a known type, which is its own model by default."""
     graph = graph_of(job)
@@ -123,7 +142,8 @@ def rule_for(
         moment = 0 if tolerance is None else 2 if size.second_moment < math.inf else 1
         return landmarks(size.cells(32, even=True), math.inf, moment)
 
-    return as_rule(policy, job if model is None else model, graph.names, ages, preempt, visits, tolerance)
+    model = job if model is None else model
+    return as_rule(policy, model, graph.names, ages, preempt, visits, tolerance, weights, aging)
 
 
 def _is_order(policy: object) -> bool:
@@ -147,7 +167,7 @@ def _named_table(name: str, model: Job | None, preempt: Preempt, tolerance: floa
         graph = graph_of(model.blind())
         if preempt == "stages":  # the total has no stages, and a stage may end at any age of it
             preempt = "always"
-    warn_of_coarse_sizes(graph, max(tolerance, 1e-5))
+    warn_of_errors(graph.sizes, max(tolerance, 1e-3))
     return priorities_from(graph, "serpt" if name == "serpt" else "gittins", preempt, tolerance)
 
 

@@ -16,8 +16,8 @@ from .project import ROOT, numbered_notebooks
 Rows = Mapping[str, Mapping[str, Any]]
 Results = Mapping[tuple[str, str], list[dict[str, Any]]]
 
-_FIELDS = {"section", "item", "says", "notebook", "check"}
-_OPTIONAL_FIELDS = {"label", "erratum", "brief", "kind", "against"}
+_FIELDS = {"section", "item", "says", "notebook", "check", "brief", "kind", "against"}
+_OPTIONAL_FIELDS = {"label", "erratum"}
 #: Each kind of row, and the words that tell the reader when a statement is not the paper's claim.
 _KINDS = {"claim": "", "correction": "*Our correction.* ", "exhibit": "*Exhibit.* ", "ours": "*Ours.* "}
 _CHOICES = {"kind": tuple(_KINDS), "against": ("independent", "itself")}
@@ -74,11 +74,11 @@ def _flaw(row: Mapping[str, Any]) -> str | None:
     if odd := _FIELDS ^ (set(row) - _OPTIONAL_FIELDS):
         return f"missing or unknown field {', '.join(sorted(odd))}"
     for field, choices in _CHOICES.items():
-        if field in row and row[field] not in choices:
+        if row[field] not in choices:
             return f"{field} is {row[field]!r}, but must be one of {', '.join(choices)}"
-    if "erratum" in row and row.get("kind", "claim") != "claim":
+    if "erratum" in row and row["kind"] != "claim":
         return "an erratum is something that the paper says, so its kind must be claim"
-    if len(row.get("brief", "").split()) > _LONGEST_BRIEF:
+    if len(row["brief"].split()) > _LONGEST_BRIEF:
         return f"brief has more than {_LONGEST_BRIEF} words"
     return None
 
@@ -98,7 +98,7 @@ def report(rows: Rows, results: Results, errata: str) -> str:
             )
             cells = [
                 f"[{row['item']}](../notebooks/{row['notebook']}.ipynb)",
-                _KINDS[row.get("kind", "claim")] + row["says"],
+                _KINDS[row["kind"]] + row["says"],
                 row["check"] + "".join(numbers),
                 _verdict(row, anchors),
             ]
@@ -108,10 +108,10 @@ def report(rows: Rows, results: Results, errata: str) -> str:
 
 def _counts(rows: Rows) -> list[str]:
     """The report's opening lines, which count the paper's claims apart from all other rows."""
-    kinds = Counter(row.get("kind", "claim") for row in rows.values())
+    kinds = Counter(row["kind"] for row in rows.values())
     slips = sum("erratum" in row for row in rows.values())
-    agreeing = [row for row in rows.values() if row.get("kind", "claim") == "claim" and "erratum" not in row]
-    self_checks = sum(row.get("against") == "itself" for row in agreeing)
+    agreeing = [row for row in rows.values() if row["kind"] == "claim" and "erratum" not in row]
+    self_checks = sum(row["against"] == "itself" for row in agreeing)
     return [
         f"We check {kinds['claim']} claims of the paper. Each check is numerical and on examples, so it is "
         "evidence and not a proof. A result that says several things counts once for each.",
@@ -136,7 +136,7 @@ def _verdict(row: Mapping[str, Any], anchors: Mapping[int, str]) -> str:
     verdict = "✓&nbsp;agrees"
     if "erratum" in row:
         verdict = f"✗&nbsp;[erratum&nbsp;{row['erratum']}](../docs/errata.md#{anchors[row['erratum']]})"
-    if row.get("against") == "itself":
+    if row["against"] == "itself":
         verdict += "<br>*self-check*"
     return verdict
 

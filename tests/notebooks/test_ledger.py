@@ -114,6 +114,7 @@ def test_a_check_of_nothing_is_refused(shown, name, computed, atol):
         ({**ROW, "erratum": 1}, [True], "yet agrees"),
         ({**ROW, "erratum": 2}, [False], "no erratum 2"),
         ({**ROW, "eratum": 1}, [True], "unknown field eratum"),
+        ({field: ROW[field] for field in ROW if field != "kind"}, [True], "missing or unknown field kind"),
         ({**ROW, "kind": "remark"}, [True], "kind is 'remark'"),
         ({**ROW, "against": "self"}, [True], "against is 'self'"),
         ({**ROW, "erratum": 1, "kind": "ours"}, [False], "must be claim"),

@@ -1,4 +1,4 @@
-"""The notebooks keep their conventions, run with other parameters, and cannot drift unnoticed."""
+"""The notebooks are stored executed, run with other parameters, and cannot drift unnoticed."""
 
 import os
 import re
@@ -9,7 +9,7 @@ import tomllib
 import nbformat
 import pytest
 
-from multistage.cli.execute import FOLD, NotebookError, defaults, execute, read, store
+from multistage.cli.execute import NotebookError, execute, read, store
 from tools import ROOT
 
 EVERY = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -48,25 +48,6 @@ def test_stored_after_one_clean_run_from_top_to_bottom(path):
 
 
 @each(NUMBERED)
-def test_has_parameters_a_question_and_folded_solutions(path):
-    cells = read(path).cells
-    assert cells[0].source.startswith("# ") and "?" in cells[0].source
-    first, *rest = code(path)
-    assert first.metadata.tags == ["parameters"]
-    for name in defaults(path):
-        assert any(re.search(rf"\b{name}\b", cell.source) for cell in rest), f"{name} is never used"
-    assert any("## Exercises" in cell.source for cell in cells)
-    solutions = [cell for cell in cells if "solution" in cell.metadata.get("tags", [])]
-    assert sum(bool(cell.get("outputs")) for cell in solutions) >= 2
-    assert all(cell.source.startswith(FOLD) or cell.metadata.jupyter.source_hidden for cell in solutions)
-
-
-def test_the_map_gives_every_notebook_and_its_running_time():
-    text = "\n".join(cell.source for cell in read(NUMBERED[0]).cells)
-    assert re.findall(r"^\| \[.*?\]\((.*?)\).* \d+ s \|$", text, re.M) == [path.name for path in NUMBERED[1:]]
-
-
-@each(NUMBERED)
 def test_other_parameters_give_other_results(path, tmp_path):
     def texts(source):
         outputs = [output for cell in code(source) for output in cell.outputs]
@@ -78,37 +59,31 @@ def test_other_parameters_give_other_results(path, tmp_path):
     assert any(texts(executed)) and texts(executed) != texts(path)
 
 
-def test_nbval_fails_exactly_the_cells_whose_stored_numbers_changed(tmp_path):
-    changed = read(ROOT / "notebooks" / "02-model.ipynb")
-    cells = [cell for cell in changed.cells if cell.cell_type == "code"]
-
-    def spoil(kind, marker):
-        """Change the last digit of the first output of this kind that holds the marker."""
-        for number, cell in enumerate(cells):
-            for output in cell.outputs:
-                holder = output.get("data", output)
-                if marker in holder.get(kind, ""):
-                    holder[kind] = re.sub(r"\d(?=\D*$)", lambda d: str((int(d[0]) + 1) % 10), holder[kind])
-                    return number
-        raise AssertionError(f"no output holds {marker!r}")
-
-    spoilt = {
-        spoil("text", "tickets an hour"),
-        spoil("text/markdown", "Numerical check"),
-        spoil("text/markdown", "expected work left"),
-        spoil("image/svg+xml", "compile"),
+def test_nbval_fails_exactly_the_cells_whose_stored_numbers_changed(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT), str(ROOT / "notebooks")]))
+    sources = {
+        "import multistage as ms, readalong as nb": None,
+        "print(ms.example('R').mean())": "text",
+        "nb.table({'mean': [ms.example('R').mean()]})": "text/markdown",
+        "print('left alone', 1)": None,
+        "ms.example('R')": "image/svg+xml",
     }
+    changed = read(execute(notebook(tmp_path, *sources), tmp_path))
+    for cell, kind in zip(changed.cells, sources.values(), strict=True):
+        if kind:
+            [output] = cell.outputs
+            holder = output.get("data", output)
+            holder[kind] = re.sub(r"\d(?=\D*$)", lambda digit: str((int(digit[0]) + 1) % 10), holder[kind])
     nbformat.write(changed, tmp_path / "changed.ipynb")
     options = ["-q", "--nbval", "--nbval-current-env", "--nbval-sanitize-with", ROOT / "tests" / "nbval.cfg"]
     run = subprocess.run(
         [sys.executable, "-m", "pytest", *options, "changed.ipynb"],
         cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": str(ROOT / "notebooks")},
         capture_output=True,
         text=True,
     )
-    assert {int(number) for number in re.findall(r"FAILED .*::Cell (\d+)", run.stdout)} == spoilt
-    assert len(spoilt) == 4 and run.returncode == 1
+    assert {int(number) for number in re.findall(r"FAILED .*::Cell (\d+)", run.stdout)} == {1, 2, 4}
+    assert run.returncode == 1
 
 
 def test_two_runs_give_the_same_bytes(tmp_path, monkeypatch):

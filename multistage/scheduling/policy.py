@@ -1,5 +1,6 @@
 """The Gittins policy as an object that a dispatcher can ask."""
 
+import copy
 import csv
 import io
 import math
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arguments import as_number, listing
+from .._support.arguments import as_count, as_number, listing
 from .._support.writing import as_cell, write_whole
 from ..composition.graph import END
 from ..composition.job import Job, graph_of
@@ -116,6 +117,8 @@ class Policy:
         self._table = priorities_from(graph, "gittins", self._preempt, float(tolerance))
         if self._weights:
             self._table = self._table.divided(by_stage)
+        #: The arguments of `coarsen`, if this policy came from there.
+        self._coarsened: tuple[int, float] | None = None
 
     @property
     def preempt(self) -> Preempt:
@@ -140,6 +143,8 @@ class Policy:
             text += f", weights={self._weights}"
         if self._aging:
             text += f", aging={self._aging:g}"
+        if self._coarsened:
+            text += ", cut to {} priorities for load {:g}".format(*self._coarsened)
         return f"<{text}>"
 
     @cached_property
@@ -264,6 +269,33 @@ class Policy:
                 break
             k = int(self._table.ranks.higher[k]) if peak < near else k + 1
         return math.inf
+
+    def coarsen(self, k: int, load: float = 0.8) -> "Policy":
+        """This policy with only the priorities 0 to k - 1, as task queues and cluster schedulers take them.
+
+        The index is cut where that gives the least mean response time at this `load` on one server, weighted
+        if there are `weights`. Fewer than k priorities are used if more would gain nothing. A long table is
+        shortened, at a cost of at most 0.4% of that mean.
+
+        Examples
+        --------
+        >>> import multistage as ms
+        >>> policy = ms.Policy(ms.example("R"), preempt="stages").coarsen(2, load=0.8)
+        >>> [(row.stage, row.priority_from) for row in policy.table()]
+        [('diagnose', 0.0), ('easy', 0.0), ('hard', 1.0)]
+        """
+        from ..analysis.coarsening import coarsen
+
+        k, load = as_count(k, "the number of priorities"), as_number(load, "load")
+        if not 0 < load < 1:
+            raise ValueError(f"the cuts depend on the load, which must be above 0 and below 1, not {load:g}")
+        if self._aging:
+            raise ValueError("a policy with aging has no whole-number priorities: coarsen one without aging")
+        ranks = coarsen(self._graph, self._table.ranks, self._preempt, self._weights, k, load)
+        coarse = copy.copy(self)
+        vars(coarse).pop("_lists", None)
+        coarse._table, coarse._coarsened = self._table._replace(ranks=ranks), (k, load)
+        return coarse
 
     def table(self) -> list[TableRow]:
         """The priority of each stage over its modelled ages, before any aging.

@@ -52,11 +52,8 @@ def aging(
     points = {value: point(Policy(job, preempt=options["preempt"], aging=value)) for value in sorted(agings)}
     with canvas(ax) as ax:
         means, tails = zip(*points.values(), strict=True)
-        ax.plot(
-            means, tails, **POLICY_STYLE["gittins"] | {"marker": "o", "label": "Gittins, with this aging"}
-        )
-        fcfs = POLICY_STYLE["fcfs"] | {"marker": "s", "markersize": 11, "linestyle": "none"}
-        ax.plot(*point("fcfs"), **fcfs)
+        ax.plot(means, tails, marker="o", **POLICY_STYLE["gittins"])[0].set_label("Gittins, with this aging")
+        ax.plot(*point("fcfs"), marker="s", markersize=11, **POLICY_STYLE["fcfs"])[0].set_linestyle("none")
         for value, place in points.items():
             ax.annotate(f"{value:g}", place, (7, 5), textcoords="offset points")
         ax.set(xlabel="mean response time", ylabel="99th percentile")

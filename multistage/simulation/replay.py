@@ -1,7 +1,7 @@
 """Serve given jobs, with their true durations, under any policy."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -14,12 +14,12 @@ from .._support.arrays import Floats, Ints
 from ..composition.job import Job
 from ..composition.paths import Paths, as_paths
 from ..scheduling.rules import AnyPolicy, Preempt, as_rule
-from .clock import ROUNDING, since_first
 from .engine import serve
-from .jobs import Jobs, make_jobs
-from .records import Records, Setting
-from .table import Table, table_of
-from .timeline import empty_timeline
+from .engine.clock import ROUNDING, since_first
+from .engine.jobs import Jobs, make_jobs
+from .engine.records import Records, Setting
+from .engine.table import Table, table_of
+from .engine.timeline import empty_timeline
 
 _LONGEST_TIMELINE = 1_000_000
 
@@ -56,6 +56,8 @@ def replay(
     model: Job | None = None,
     servers: int = 1,
     preempt: Preempt | None = None,
+    weights: Mapping[str, float] | None = None,
+    aging: float = 0.0,
     timeline: bool = False,
 ) -> Replay:
     """Serve given jobs. The result has `completions`, `response_times`, their `mean`, and a `timeline`.
@@ -66,7 +68,7 @@ def replay(
         When each job arrives, in any order. Jobs that arrive together queue in the order given.
     paths
         For each job, its (stage, duration) pairs in order.
-    policy, servers, preempt
+    policy, servers, preempt, weights, aging
         As for `simulate`. Stages that a priority order lacks come last.
     model
         The job that "gittins", "blind" and "serpt" are tuned to. Jobs may outlive it: see `ms.Policy`.
@@ -87,7 +89,8 @@ def replay(
     if times.shape != (count,) or count == 0:
         raise ValueError(f"replay needs one arrival time for each job: got {times.size} for {count}")
     visits = np.bincount(given.stages, minlength=len(given.names)).tolist()
-    rule = as_rule(policy, model, given.names, partial(_ages_reached, given), preempt, visits)
+    ages = partial(_ages_reached, given)
+    rule = as_rule(policy, model, given.names, ages, preempt, visits, weights=weights, aging=aging)
     table = table_of(rule, len(given.names))
 
     order = np.argsort(times, kind="stable")

@@ -11,9 +11,9 @@ from ..composition.graph import Graph
 from ..composition.paths import sample_paths
 from .classes import Classes
 from .engine import serve
-from .jobs import NONE_LEFT, leftover, make_jobs
-from .records import Setting
-from .table import Table
+from .engine.jobs import NONE_LEFT, leftover, make_jobs
+from .engine.records import Setting
+from .engine.table import Table
 from .tally import Tally, Totals
 
 _BLOCK, _MOST_VISITS = 2**16, 2**20  # how many jobs, and how many of their visits, are drawn at a time

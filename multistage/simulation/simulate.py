@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 
 import numpy as np
@@ -13,9 +13,10 @@ from .._support.warning import warn
 from ..analysis.loads import as_loads
 from ..composition.job import Job, graph_of
 from ..scheduling.rules import AnyPolicy, Preempt, rule_for
+from ..sizes.accuracy import warn_of_errors
 from .classes import as_classes
+from .engine.table import table_of
 from .replication import Plan, replicate
-from .table import table_of
 from .tally import Run, Totals, summarise
 
 _BATCHES = 30
@@ -31,6 +32,8 @@ def simulate(
     seed: int | np.random.Generator | None = None,
     servers: int = 1,
     preempt: Preempt | None = None,
+    weights: Mapping[str, float] | None = None,
+    aging: float = 0.0,
     model: Job | None = None,
     classes: ArrayLike | None = None,
     keep: bool = False,
@@ -47,8 +50,8 @@ def simulate(
     load, arrival_rate
         One of the two. The load is that of each server.
     policy
-        A name in ``ms.POLICIES``, or "serpt"; an `ms.Policy`, which may have weights and aging; a list of
-        stage names, the most urgent first; or a function of (stage, age) whose lowest value is served first.
+        A name in ``ms.POLICIES``, or "serpt"; an `ms.Policy`; a list of stage names, the most urgent first;
+        or a function of (stage, age) whose lowest value is served first.
     jobs
         How many jobs each replication measures. Up to a tenth as many again are served first, to warm up.
     seed
@@ -60,6 +63,8 @@ def simulate(
         When a server may leave an unfinished job: "always", "stages" (when a stage ends), a number q (then,
         and when the stage's age reaches a multiple of q) or "never". By default it is what an `ms.Policy`
         was made for, and "always" for any other policy.
+    weights, aging
+        For "gittins" and "serpt", as in `ms.Policy`, which brings its own.
     model
         The job that "gittins", "blind" and "serpt" are tuned to, if it is not the one that arrives.
     classes
@@ -85,9 +90,10 @@ def simulate(
     loads = as_loads(graph, load, arrival_rate, servers)
     if loads.ndim or not loads > 0:
         raise ValueError("simulate takes one load, and it must be above 0")
+    warn_of_errors(graph.sizes, 1e-3)
     plan = Plan(
         graph,
-        table_of(rule_for(job, policy, model, preempt), len(graph)),
+        table_of(rule_for(job, policy, model, preempt, weights=weights, aging=aging), len(graph)),
         rate=float(loads) * servers / graph.mean,
         servers=servers,
         jobs=jobs,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._support.arguments import as_numbers
 from .._support.arrays import Floats, Ints, Number, shaped
 from .._support.compiling import compiled, inlined
-from .records import Records
+from .engine.records import Records
 
 # A positive float's leading bits are a logarithmic bucket: 10 bits of mantissa make each 0.1% wide.
 _SHIFT, _OCTAVES = 52 - 10, 80

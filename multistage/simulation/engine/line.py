@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.compiling import inlined
+from ..._support.compiling import inlined
 from .records import Record, Records
 
 #: Added to a job's number to make its tie-breaker: if its rank rises, and if it stands for a whole pool.
@@ -101,6 +101,13 @@ def take_head(line: Line) -> Priority:
     else:
         count.stacked -= 1
     return first
+
+
+@inlined
+def put_back(line: Line, priority: Priority) -> None:
+    """Make one that was just taken from the head of the line its head again."""
+    line.count.stacked += 1
+    update_head(line, priority)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support.compiling import compiled, inlined
+from ..._support.compiling import compiled, inlined
 from .calendar import book, soonest
 from .clock import Time, between, later, latest, slack_at
 from .jobs import Jobs

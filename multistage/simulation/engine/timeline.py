@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.compiling import inlined
-from ..scheduling.rules import PS
+from ..._support.compiling import inlined
+from ...scheduling.rules import PS
 from .clock import Time, between
 from .jobs import Jobs
 from .line import NOBODY, Priority, job_of
-from .progress import slope_of
+from .progress import priority_at, slope_of
 from .records import Record, Records
-from .servers import Servers
+from .servers import Servers, age_now
 from .table import Table
-from .worst import seated_priority
 
 _STRETCH = np.dtype(
     [
@@ -74,7 +73,7 @@ def record_service(
     for server in range(len(servers.seats)):
         job = servers.seats[server].job
         if job != NOBODY:
-            rank = seated_priority(jobs, table, servers, server, start, 0.0).rank
+            rank = priority_at(jobs, table, job, age_now(jobs, servers, server, start), 0.0).rank
             _record_share(timeline, jobs, table, job, 1.0, rank, start, end)
     job = job_of(pool) if speed > 0 else NOBODY
     to_do = NOBODY  # a stack of members, linked through `next_to_list`

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
-from ..composition.paths import Paths
+from ..._support.arrays import Floats, Ints
+from ...composition.paths import Paths
 from .records import Records
 
 #: How far a job has come. Unsigned indices spare numba the test for a negative one.
@@ -15,7 +15,7 @@ _PROGRESS = np.dtype(
         ("segment", np.uint32),  # where it is in the table of ranks
         ("age", float),  # the service that this visit has had
         ("earlier", float),  # the service of its earlier visits
-        ("turn_ends", float),  # on a restricted server, the age up to which it may not be left
+        ("goal", float),  # the age up to which a server is booked for it
     ]
 )
 

@@ -1,18 +1,18 @@
 """The event loop for one server that may leave a job at any moment.
 
-It gives the same schedule as `many_servers`, several times as fast. With one job in service, that job can
-run through many segments of the table in one step, up to where its rank reaches the next in line.
+It gives the same schedule as `many_servers` in half the time, since it needs no calendar and no tournament:
+between two arrivals, it serves whatever is first in line.
 """
 
 import numpy as np
 
-from .._support.compiling import compiled, inlined
+from ..._support.compiling import compiled, inlined
 from .clock import Time, between, later, latest, slack_at
 from .jobs import Jobs
-from .line import Line, head, is_pool, job_of, join, length, rises, take_head, tied
+from .line import Line, Priority, head, job_of, join, length, take_head
 from .progress import DRIFT, SAME_AGE, admit, catch_up, end_visit, next_arrival, priority_of, segment_at
 from .records import Records, Setting
-from .sharing import break_up_pools, gather, leave, rise_to_event, serve_pool
+from .sharing import break_up_pools, gather, has_company, leave, rise_to_event, serve_pool
 from .table import Table
 
 
@@ -26,9 +26,9 @@ def serve_on_one(jobs: Jobs, table: Table, setting: Setting, line: Line, members
         slack = slack_at(arrival if coming < len(jobs.arrival) else clock, setting.resolution)
         while length(line) > 0 and clock.rounded + slack < arrival.rounded:
             first = take_head(line)
-            if rises(first) and (is_pool(first) or (rises(head(line)) and tied(first, head(line)))):
-                join(line, first)
-                clock = _share(jobs, table, line, members, clock, arrival, slack)
+            if has_company(first, line):
+                pool = gather(jobs, table, members, line, first)
+                clock = _share(jobs, table, line, members, pool, clock, arrival, slack)
             else:
                 clock = _serve_alone(jobs, table, line, job_of(first), clock, arrival, slack)
         clock = latest(clock, arrival)
@@ -67,10 +67,16 @@ def _serve_alone(
 
 @inlined
 def _share(
-    jobs: Jobs, table: Table, line: Line, members: Records, clock: Time, arrival: Time, slack: float
+    jobs: Jobs,
+    table: Table,
+    line: Line,
+    members: Records,
+    pool: Priority,
+    clock: Time,
+    arrival: Time,
+    slack: float,
 ) -> Time:
-    """Serve the tied jobs at the head of the line until the next event. Returns its time."""
-    pool = gather(jobs, table, members, line)
+    """Serve a pool until the next event. Returns its time."""
     root = job_of(pool)
     if members[root].count == 1:  # alone, it can take longer steps
         leave(jobs, table, members, root)

@@ -6,7 +6,7 @@ Each node holds the soonest time below it, and whose that is.
 
 import numpy as np
 
-from .._support.compiling import inlined
+from ..._support.compiling import inlined
 from .records import Records
 
 

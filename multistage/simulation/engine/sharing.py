@@ -11,9 +11,9 @@ number, and two pools merge in one step. A pool waits in line like one job.
 
 import numpy as np
 
-from .._support.compiling import inlined
-from ..scheduling.ranks import TIE
-from ..scheduling.rules import PS
+from ..._support.compiling import inlined
+from ...scheduling.ranks import TIE
+from ...scheduling.rules import PS
 from .jobs import Jobs
 from .line import NOBODY, POOLED, Line, Priority, head, is_pool, job_of, join, length, rises, take_head, tied
 from .progress import SAME_AGE, milestone, pass_milestone, priority_of, slope_of
@@ -35,18 +35,24 @@ MEMBER = np.dtype(
 
 
 @inlined
-def gather(jobs: Jobs, table: Table, members: Records, line: Line) -> Priority:
-    """Take the first in line, whose rank rises, and all that are tied with it. Returns them as one pool."""
-    first = head(line)
-    root, level = NOBODY, first
-    while rises(head(line)) and tied(head(line), first):
-        joining = take_head(line)
+def has_company(first: Priority, line: Line) -> bool:
+    """Whether one that was just taken from the head of the line is a pool, or will form one."""
+    return rises(first) and (is_pool(first) or (rises(head(line)) and tied(first, head(line))))
+
+
+@inlined
+def gather(jobs: Jobs, table: Table, members: Records, line: Line, first: Priority) -> Priority:
+    """Make one pool of `first`, just taken from the head of the line, and all that are tied with it."""
+    root, level, joining = NOBODY, first, first
+    while True:
         if not is_pool(joining):
             _enrol(jobs, table, members, job_of(joining))
-        root = merge(members, root, job_of(joining))
+        root = _merge(members, root, job_of(joining))
         if joining.blur < level.blur:
             level = joining
-    return Priority(level.rank, level.blur, root + POOLED)
+        if not (rises(head(line)) and tied(head(line), first)):
+            return Priority(level.rank, level.blur, root + POOLED)
+        joining = take_head(line)
 
 
 @inlined
@@ -77,7 +83,7 @@ def serve_pool(
         leeway = speed * slack + SAME_AGE * milestone(jobs, table, root) * slope_of(jobs, table, root)
         if members[root].rise > leeway:
             break
-        job, root = root, without_root(members, root)
+        job, root = root, _without_root(members, root)
         if pass_milestone(jobs, table, job, now):
             join(line, priority_of(jobs, table, job, slack))
     if root != NOBODY:
@@ -93,8 +99,8 @@ def take_flattest(jobs: Jobs, table: Table, members: Records, root: int) -> tupl
     while slope_of(jobs, table, root) > members[root].flattest:
         job, root = root, leave(jobs, table, members, root)
         _enrol(jobs, table, members, job)
-        passed = merge(members, passed, job)
-    return root, merge(members, passed, leave(jobs, table, members, root))
+        passed = _merge(members, passed, job)
+    return root, _merge(members, passed, leave(jobs, table, members, root))
 
 
 @inlined
@@ -103,7 +109,7 @@ def leave(jobs: Jobs, table: Table, members: Records, root: int) -> int:
     state = jobs.progress[root]
     to_go = max(members[root].rise, 0.0) / slope_of(jobs, table, root)
     state.age = max(state.age, milestone(jobs, table, root) - to_go)
-    return without_root(members, root)
+    return _without_root(members, root)
 
 
 @inlined
@@ -125,7 +131,7 @@ def _enrol(jobs: Jobs, table: Table, members: Records, job: int) -> None:
 
 
 @inlined
-def merge(members: Records, one: int, other: int) -> int:
+def _merge(members: Records, one: int, other: int) -> int:
     """Make two pools one, and return its root."""
     if one == NOBODY or other == NOBODY:
         return max(one, other)
@@ -141,19 +147,19 @@ def merge(members: Records, one: int, other: int) -> int:
 
 
 @inlined
-def without_root(members: Records, root: int) -> int:
+def _without_root(members: Records, root: int) -> int:
     """Merge the root's children, first in pairs and then from the last pair back. Returns the new root."""
     pairs, child = NOBODY, members[root].child
     while child != NOBODY:
         partner = members[child].sibling
         following = members[partner].sibling if partner != NOBODY else NOBODY
-        pair = merge(members, child, partner)
+        pair = _merge(members, child, partner)
         members[pair].sibling = pairs
         pairs, child = pair, following
     rest = NOBODY
     while pairs != NOBODY:
         pair, pairs = pairs, members[pairs].sibling
-        rest = merge(members, rest, pair)
+        rest = _merge(members, rest, pair)
     if rest != NOBODY:
         members[rest].rise += members[root].rise
     return rest

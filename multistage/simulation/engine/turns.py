@@ -7,7 +7,7 @@ arrival.
 
 import numpy as np
 
-from .._support.compiling import compiled, inlined
+from ..._support.compiling import compiled, inlined
 from .calendar import soonest
 from .clock import Time, latest, slack_at
 from .jobs import Jobs
@@ -40,12 +40,12 @@ def serve_in_turns(
         arrival = next_arrival(jobs, coming)
         if arrival == np.inf and (not setting.drain or (length(line) == 0 and all_idle(servers))):
             break
+        unopposed = 0.0 if is_kept(timeline) else _next_rival(jobs, setting, servers, line, coming) - now
         while idle_count(servers) > 0 and length(line) > 0:
             job = job_of(take_head(line))
-            unopposed = 0.0 if is_kept(timeline) else arrival - clock.rounded
             state = jobs.progress[job]
-            state.turn_ends = _turn_end(jobs, table, job, unopposed, head(line))
-            seat(servers, take_idle(servers), job, clock, state.turn_ends - state.age, 0.0)
+            state.goal = _turn_end(jobs, table, job, unopposed, head(line))
+            seat(servers, take_idle(servers), job, clock, state.goal - state.age, 0.0)
         booked, server = soonest(servers.calendar)
         clock = latest(clock, due(servers, server) if booked < arrival else Time(arrival, 0.0))
     update_ages(jobs, servers, clock)
@@ -56,8 +56,8 @@ def _resume(jobs: Jobs, table: Table, servers: Servers, line: Line, slack: float
     """Put the jobs that are left from an earlier run back where they were."""
     for job in range(jobs.present):
         state = jobs.progress[job]
-        if state.turn_ends > 0:
-            seat(servers, take_idle(servers), job, Time(0.0, 0.0), state.turn_ends - state.age, 0.0)
+        if state.goal > 0:
+            seat(servers, take_idle(servers), job, Time(0.0, 0.0), state.goal - state.age, 0.0)
         else:
             join(line, _compete(jobs, table, job, slack))
 
@@ -77,15 +77,15 @@ def _end_turn(
     if is_kept(timeline):
         rank = _compete(jobs, table, job, slack).rank
         record_turn(timeline, table, job, state.visit, servers.seats[server].since, ended.rounded, rank)
-    state.age, state.turn_ends = state.turn_ends, 0.0
+    state.age, state.goal = state.goal, 0.0
     if state.age == jobs.duration[state.visit] and not end_visit(jobs, table, job, ended.rounded):
         vacate(servers, server)
     elif table.preempt != NEVER:
         vacate(servers, server)
         join(line, _compete(jobs, table, job, slack))
     else:
-        state.turn_ends = jobs.duration[state.visit]
-        seat(servers, server, job, ended, state.turn_ends, 0.0)
+        state.goal = jobs.duration[state.visit]
+        seat(servers, server, job, ended, state.goal, 0.0)
 
 
 @inlined
@@ -96,6 +96,13 @@ def _compete(jobs: Jobs, table: Table, job: int, slack: float) -> Priority:
     state.segment = segment_at(jobs, table, job, age * (1 + SAME_AGE))
     rank, blur, _ = priority_at(jobs, table, job, age, slack)
     return Priority(rank, blur, job)
+
+
+@inlined
+def _next_rival(jobs: Jobs, setting: Setting, servers: Servers, line: Line, coming: int) -> float:
+    """The first arrival that may find no idle server."""
+    job = coming + max(idle_count(servers) - length(line), 0)
+    return next_arrival(jobs, job if setting.drain else min(job, len(jobs.arrival) - 1))
 
 
 @inlined

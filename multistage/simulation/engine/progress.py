@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._support.compiling import inlined
-from ..scheduling.ranks import TIE
-from ..scheduling.rules import PS, SRPT
-from .clock import ROUNDING, Time, latest
+from ..._support.compiling import inlined
+from ...scheduling.ranks import TIE
+from ...scheduling.rules import PS, SRPT
+from .clock import ROUNDING
 from .jobs import Jobs
-from .line import RISING, Line, Priority, join
+from .line import RISING, Priority
 from .table import Table
 
 #: Ages closer than this fraction are one age, summed in two different orders.
@@ -30,20 +30,6 @@ def admit(jobs: Jobs, table: Table, job: int) -> bool:
 
 
 @inlined
-def admit_all(
-    jobs: Jobs, table: Table, line: Line, coming: int, clock: Time, slack: float
-) -> tuple[int, Time]:
-    """Put the jobs that arrive now in line. Returns the next to come, and a clock that all have reached."""
-    now = clock.rounded + slack
-    while next_arrival(jobs, coming) <= now:
-        clock = latest(clock, Time(jobs.arrival[coming], 0.0))
-        if admit(jobs, table, coming):
-            join(line, priority_of(jobs, table, coming, slack))
-        coming += 1
-    return coming, clock
-
-
-@inlined
 def end_visit(jobs: Jobs, table: Table, job: int, now: float) -> bool:
     """Move a job on to its next stage. False if there is none, and so the job has ended."""
     state = jobs.progress[job]
@@ -56,7 +42,7 @@ def _begin_visit(jobs: Jobs, table: Table, job: int, start: int, now: float) -> 
     for visit in range(max(start, 0), jobs.end_visit[job]):
         if jobs.duration[visit] > 0:  # stages of size zero pass at once
             state = jobs.progress[job]
-            state.visit, state.age, state.turn_ends = visit, 0.0, 0.0
+            state.visit, state.age, state.goal = visit, 0.0, 0.0
             state.segment = table.first[jobs.stage[visit]]
             return True
     jobs.completion[job] = now

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Floats
-from .._support.compiling import inlined
+from ..._support.arrays import Floats
+from ..._support.compiling import inlined
 
 #: A bound on the relative error that a few operations leave in a float.
 ROUNDING = 1e-15

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scheduling.ranks import PEAK, RANK, SLOPE, START, STOP
-from ..scheduling.rules import FCFS, Rule
+from ...scheduling.ranks import PEAK, RANK, SLOPE, START, STOP
+from ...scheduling.rules import FCFS, Rule
 from .records import Records
 
 #: When a server may leave an unfinished job: at any moment, at the end of a stage or a quantum, or never.

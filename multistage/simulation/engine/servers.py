@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Ints
-from .._support.compiling import inlined
+from ..._support.arrays import Ints
+from ..._support.compiling import inlined
 from .calendar import book, empty_calendar
 from .clock import Time, between, later
 from .jobs import Jobs
@@ -81,9 +81,18 @@ def due(servers: Servers, server: int) -> Time:
 
 
 @inlined
+def time_at(jobs: Jobs, servers: Servers, server: int, age: float) -> Time:
+    """When the server's job has an age."""
+    place = servers.seats[server]
+    return later(Time(place.since, place.since_error), age - jobs.progress[place.job].age)
+
+
+@inlined
 def age_now(jobs: Jobs, servers: Servers, server: int, clock: Time) -> float:
     place = servers.seats[server]
-    return float(jobs.progress[place.job].age + between(Time(place.since, place.since_error), clock))
+    return float(
+        jobs.progress[place.job].age + max(between(Time(place.since, place.since_error), clock), 0.0)
+    )
 
 
 @inlined

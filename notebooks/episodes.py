@@ -118,6 +118,8 @@ def _with_stages_under_way(job: ms.Job, states: States) -> tuple[ms.Job, list[st
             rest, name = job.at(*state), f"{state[0]}, job {k}"
             sizes[name], transitions[name] = rest.sizes[rest.start], transitions[state[0]]
             starts.append(name)
+    # No fresh job enters the added stages. Arrows of probability 0 say that this is no oversight.
+    transitions[job.start] = {**dict.fromkeys(starts, 0.0), **transitions[job.start]}
     return ms.Job(sizes, transitions, job.start), starts
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._support.arguments import listing
 from .._support.arrays import Floats
+from .._support.warning import warn
 from ..sizes.size import Size
 
 #: Where a stage leads: (stage number, probability) pairs, all probabilities positive.
@@ -96,6 +97,22 @@ class Graph:
             if self.is_loop(group) and not any(self.within(group)[1]):
                 names = listing([self.names[i] for i in group])
                 raise ValueError(f"the job can fail to end: no transition leads out of the stages {names}")
+
+    def check_laps(self) -> None:
+        """A loop's chance of ending is 1 less its chance of going on, so each lap costs a rounding error."""
+        for group in self.components:
+            if not self.is_loop(group):
+                continue
+            matrix, _ = self.within(group)
+            try:
+                laps = np.abs(np.linalg.solve(np.eye(len(group)) - matrix, np.ones(len(group)))).max()
+            except np.linalg.LinAlgError:
+                laps = math.inf
+            names = listing([self.names[i] for i in group])
+            if not laps < 1e15:
+                raise ValueError(f"the chance of leaving the loop of {names} is too small to compute with")
+            if laps > 2e10:
+                warn(f"the loop of {names} is so rarely left that results may be out by {2e-16 * laps:.0e}")
 
     @cached_property
     def visits(self) -> list[float]:

@@ -12,6 +12,7 @@ from types import MappingProxyType
 from typing import Any, Final
 
 from .._support.arguments import as_number, listing, rescaling
+from .._support.warning import warn
 from ..sizes.distributions import as_size
 from ..sizes.size import Size
 from .graph import END, ENDS, Graph, Row, remembered
@@ -78,6 +79,8 @@ class Job:
         rows = [_row(name, transitions[name], numbers) if name in transitions else ENDS for name in names]
         graph = Graph(names, [as_size(sizes[name], name) for name in names], rows, numbers[start])
         graph.refuse_traps()
+        graph.check_laps()
+        _warn_of_unreached(names, transitions, start)
         self._recipe = self._flat = graph
 
     @property
@@ -98,7 +101,7 @@ class Job:
 
     @property
     def sizes(self) -> Mapping[str, Size]:
-        """Each stage's size, which has a `mean` and an `upper` limit and can be given to another job."""
+        """Each stage's `Size`, which can be given to another job."""
         return _sizes_by_name(self._graph)
 
     @property
@@ -117,7 +120,7 @@ class Job:
     def at(self, stage: str, age: float = 0.0) -> "Job":
         """What is left of a job whose `stage` has had `age` of service and has not ended.
 
-        If a loop can return to the stage, the visit under way becomes a stage of its own, "stage@age".
+        If a loop can return to the stage, the visit under way becomes a stage of its own, ``stage@age``.
         """
         graph = self._graph
         here = graph.number(stage)
@@ -252,6 +255,21 @@ def _checked_name(name: object) -> str:
     if not isinstance(name, str):
         raise TypeError(f"a stage's name must be a string, not {name!r}")
     return str(name)
+
+
+def _warn_of_unreached(names: list[str], transitions: Mapping[str, Mapping[Any, float]], start: str) -> None:
+    """A transition of probability 0 counts as a way in: its author has not forgotten the stage."""
+    reached, todo = set(), [start]
+    while todo:
+        if (name := todo.pop()) not in reached:
+            reached.add(name)
+            todo.extend(transitions.get(name, ()))
+    if unreached := [name for name in names if name not in reached]:
+        message = (
+            f"no job ever reaches {listing(unreached)}: no transitions lead there from {start!r}. "
+            "A stage with no transitions ends the job, and does not go on to the next one listed"
+        )
+        warn(message, UserWarning)
 
 
 def _row(name: str, given: object, numbers: Mapping[object, int]) -> Row:

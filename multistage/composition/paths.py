@@ -11,6 +11,8 @@ from .._support.arrays import Floats, Ints
 from .._support.compiling import compiled
 from .graph import END, Graph, remembered
 
+_MOST_VISITS = 1e9  # in one batch of jobs, at 24 bytes each
+
 
 class Paths(NamedTuple):
     """Job k makes the visits from `offsets[k]` up to `offsets[k + 1]`. `stages` index `names`."""
@@ -49,9 +51,13 @@ def as_paths(jobs: Paths | Iterable[Iterable[tuple[str, float]]]) -> Paths:
 
 def sample_paths(graph: Graph, rng: np.random.Generator, count: int) -> Paths:
     """Draw jobs from the true distributions."""
-    if len(graph) == 1 and graph.rows[0][0][0] == END and len(graph.rows[0]) == 1:
+    if len(graph) == 1 and not graph.is_loop([0]):
         sizes = graph.sizes[0].draw(rng, count)
         return Paths(graph.names, np.arange(count + 1), np.zeros(count, np.int64), sizes)
+    if count * sum(graph.visits) > _MOST_VISITS:
+        raise ValueError(
+            f"a job visits {sum(graph.visits):.3g} stages on average: too many to draw one by one"
+        )
     offsets, stages = _walk(rng, count, graph.start, *_routes(graph))
     counts = np.bincount(stages, minlength=len(graph))
     draws = np.concatenate([size.draw(rng, n) for size, n in zip(graph.sizes, counts, strict=True) if n])

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats, Ints, tail_sums
 from .._support.compiling import compiled
 from ..sizes.size import gather
 from .profit import Profit
@@ -26,6 +26,8 @@ def solve_loop(matrix: Floats, hulls: Sequence[Profit], exits: Sequence[Profit |
         np.cumsum([0] + [len(hull.breakpoints) for hull in hulls]),
         np.concatenate([hull.breakpoints for hull in hulls]),
         np.concatenate([hull.weights for hull in hulls]),
+        np.concatenate([tail_sums(hull.weights) for hull in hulls]),
+        np.array([part.weights.sum() if part else 0.0 for part in exits]),
         at[order],
         np.concatenate([part.weights for _, part in leaving])[order],
         np.concatenate([np.full(len(part.breakpoints), k) for k, part in leaving])[order],
@@ -39,6 +41,8 @@ def _raise_reward(
     starts: Ints,
     slopes: Floats,
     spans: Floats,
+    spans_after: Floats,
+    exit_chances: Floats,
     exit_at: Floats,
     exit_weights: Floats,
     exit_stages: Ints,
@@ -47,11 +51,13 @@ def _raise_reward(
     count, events = len(matrix), len(slopes) + len(exit_at)
     rewards, bends = np.empty(events), np.empty((count, events))
     profit, slope, completes = np.zeros(count), np.zeros(count), np.zeros(count)
+    gives_up = np.ones(count)  # 1 - completes, with its digits
     visits = matrix.copy()  # from the end of stage i to the start of j, under the current stopping policy
     column, row = np.empty(count), np.empty(count)
     upcoming, left, reward = starts[:-1].copy(), 0, 0.0
     for event in range(events):
-        stage, step = -1, exit_at[left] - reward if left < len(exit_at) else np.inf
+        stage = -1  # the stage whose hull has the next event, unless the profit from leaving bends first
+        step = exit_at[left] - reward if left < len(exit_at) else np.inf
         for i in range(count):
             if upcoming[i] < starts[i + 1] and slope[i] > 0:
                 needed = (slopes[upcoming[i]] - profit[i]) / slope[i]
@@ -66,11 +72,18 @@ def _raise_reward(
             column[i], row[i] = visits[i, stage], visits[stage, i]
         if leaves:
             for i in range(count):
-                bends[i, event] = exit_weights[left] * ((i == stage) + column[i] * completes[stage])
+                departures = column[i] * completes[stage] + (1.0 if i == stage else 0.0)
+                bends[i, event] = exit_weights[left] * departures
             left += 1
         else:
             span = spans[upcoming[stage]]
-            gain = span / (1 - span * column[stage])
+            gives_up[stage] = spans_after[upcoming[stage]]
+            # This is 1 - span * visits[stage, stage], summed over the other ways for a job to end. In a loop
+            # that is rarely left, the subtraction would lose every digit.
+            ends = exit_chances[stage]
+            for j in range(count):
+                ends += row[j] * (gives_up[j] + completes[j] * exit_chances[j])
+            gain = span / ends
             for i in range(count):
                 factor = gain * column[i]
                 bends[i, event] = factor * slope[stage]

@@ -93,7 +93,9 @@ def sjp_function(job: Job, *, tolerance: float = TOLERANCE) -> SJPFunction:
     graph = graph_of(job)
 
     def probe(level: int) -> Floats:
-        profits = graph.mean * np.append(0, 2.0 ** np.arange(-12, 12) if level else [])
+        profits = np.zeros(1)
+        if not graph.exact:
+            profits = np.append(profits, graph.mean * 2.0 ** np.arange(-12, 12))
         return profits_of(graph, level).fresh().inverse(profits)
 
     _, level = converge(probe, graph.sizes, tolerance, "the SJP function")

@@ -133,3 +133,22 @@ def test_bad_input_is_refused(call, message):
 def test_importing_is_light():
     code = "import sys, multistage; print({'matplotlib', 'pandas', 'scipy.stats'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("transitions", "start", "unreached"),
+    [({}, "a", "'b'.*'c'"), ({"a": {"b": 1}, "b": {"c": 1}}, "b", "'a'"), ({"b": {"c": 1}}, "a", "'b'.*'c'")],
+)
+def test_a_stage_that_is_never_reached_warns(transitions, start, unreached):
+    with pytest.warns(UserWarning, match=f"no job ever reaches {unreached}") as caught:
+        job = ms.Job({"a": 1, "b": 2, "c": 4}, transitions, start)
+    assert job.mean() == {"a": 1, "b": 6}[start]
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+def test_stages_left_out_on_purpose_do_not_warn(tmp_path):
+    assert ms.Job({"a": 1, "b": 2}, {"a": {"b": 0, ms.DONE: 1}}).mean() == 1
+    assert ms.mixture([(1, ms.stage(1)), (0, ms.stage(2))]).mean() == 1
+    ms.save_job(ms.example("R").at("hard", 1), tmp_path / "job.toml")
+    assert ms.load_job(tmp_path / "job.toml").mean() == 11

@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 
 import multistage as ms
 
+# Some of the random graphs have stages that no job reaches.
+pytestmark = pytest.mark.filterwarnings("ignore:no job ever reaches")
+
 loads = st.sampled_from([0.05, 0.5, 0.9, 0.99])
 REWARDS = np.array([0, 0.3, 1, 2.5, 6, 17, 55, 400])
 

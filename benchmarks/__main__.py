@@ -65,7 +65,7 @@ def main(peers: str) -> None:
     table = [[work, target, measured, verdicts[holds]] for work, target, measured, holds in rows]
     write_table("benchmarks.md", [["Work", "Target", "Measured", "Met"], *table], machine())
     plot(growths)
-    write_table("method.md", accuracy.table())
+    write_table("method.md", accuracy.table(), accuracy.survey())
     write_table("simulation.md", coverage.table())
 
 

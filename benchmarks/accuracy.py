@@ -3,10 +3,16 @@
 For each family, E[X**k; X <= x] is known in closed form. That gives the mean response time of a job of size
 x under FB and SRPT, which is then averaged by quadrature. Under a falling hazard rate Gittins is FB and the
 index is 1 / hazard. Under a rising one Gittins is FCFS and the index is the mean residual size.
+
+The survey at the end takes every distribution in scipy's own list that is never negative. Each must agree
+with plain quadrature, or be warned of, or be refused.
 """
 
+import importlib
 import math
-from collections.abc import Callable
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,3 +154,89 @@ def table() -> list[list[str]]:
         cells = [f"{found[k]:.0e}" if k in found else "–" for k in ("gittins", "fb", "srpt", "index")]
         rows.append([name, family.hazard.replace("both", "rises and falls"), *cells])
     return rows
+
+
+def scipys_list(seed: int, vary_shapes: bool) -> Iterator[Any]:
+    """The examples that scipy tests itself on, where they are never negative, at random scales and shifts."""
+    examples, rng = importlib.import_module("scipy.stats._distr_params"), np.random.default_rng(seed)
+    for name, shapes in examples.distcont + examples.distdiscrete:
+        family = getattr(stats, name, None) if isinstance(name, str) else None
+        if family is None or not family(*shapes).support()[0] >= 0:
+            continue
+        options = {"loc": rng.choice([0, 0.5])}
+        if isinstance(family, stats.rv_continuous):
+            options["scale"] = 10 ** rng.uniform(-2, 2)
+        if vary_shapes:
+            shapes = [x * 2 ** rng.uniform(-1.5, 1.5) if isinstance(x, float) else x for x in shapes]
+        if (law := family(*shapes, **options)).support()[0] >= 0:
+            yield law
+
+
+def _points(law: Any) -> tuple[Any, Any]:
+    """A distribution as values and probabilities: its atoms, or the nodes of Gauss's rule on a fine grid."""
+    low, high = law.support()
+    if hasattr(law, "pmf"):
+        values = low + np.arange(min(high - low + 1, 2**17))
+        return values, law.pmf(values)
+    middle = law.median()
+    steps = 2.0 ** np.r_[-44:-12:0.25, -12:30:0.0625, 30:200]
+    cuts = [low + (middle - low) * steps, np.linspace(low, law.ppf(0.999), 600), [middle]]
+    if high < math.inf:
+        cuts.append(high - (high - middle) * steps)
+    edges = np.unique(np.concatenate(cuts))
+    edges = edges[(edges > low * (1 + 1e-11)) & (edges < high * (1 - 1e-11))]
+    nodes, weights = special.roots_legendre(8)
+    half = np.diff(edges)[:, None] / 2
+    values = (edges[:-1, None] + half * (nodes + 1)).ravel()
+    chances = np.nan_to_num(np.exp(law.logpdf(values))) * (half * weights).ravel()
+    last = law.sf(edges[-1]) if high < math.inf else 0.0  # at either end there may be a pole
+    return np.r_[edges[0], values, edges[-1]], np.r_[law.cdf(edges[0]), chances, last]
+
+
+def by_quadrature(law: Any, load: float) -> dict[str, float]:
+    """The mean response time under each policy for which the sums converge."""
+    values, chances = _points(law)
+    work, squares = np.cumsum(values * chances), np.cumsum(values**2 * chances)
+    halfway = np.searchsorted(values, values[-1] / 2) if law.support()[1] == math.inf else -1
+    if work[halfway] < work[-1] * (1 - 1e-9):
+        return {}
+    mean, rate, longer = work[-1], load / work[-1], np.cumsum(chances[::-1])[::-1] - chances
+    backlog, spare = rate * (squares + values**2 * longer) / 2, 1 - rate * (work + values * longer)
+    times = {"ps": mean / (1 - load), "fb": chances @ (backlog / spare**2 + values / spare)}
+    if squares[halfway] > squares[-1] * (1 - 1e-9):
+        times["fcfs"] = mean + rate * squares[-1] / (2 * (1 - load))
+    return times
+
+
+def verdict(law: Any) -> str:
+    """One of "right", "warned of", "refused", "beyond the quadrature" and "wrong"."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("error", ms.AccuracyWarning)
+        try:
+            job = ms.stage(law)
+            ours = {policy: ms.mean_response_time(job, 0.8, policy=policy) for policy in ms.POLICIES}
+        except ValueError:
+            return "refused"
+        except ms.AccuracyWarning:
+            return "warned of"
+        expected = by_quadrature(law, 0.8)
+    if not expected:
+        return "beyond the quadrature"
+    agrees = all(abs(ours[policy] / time - 1) < 1e-5 for policy, time in expected.items())
+    best_blind = min(ours[policy] for policy in ("ps", "fb", "fcfs"))
+    in_order = ours["srpt"] * (1 - 2e-5) <= ours["gittins"] <= best_blind * (1 + 2e-5)
+    return "right" if agrees and in_order else "wrong"
+
+
+def survey(seeds: int = 6) -> str:
+    """The slow, full version: scipy's examples, and then again with other shapes. It stops at a wrong one."""
+    verdicts = Counter[str]()
+    for seed in range(seeds):
+        for law in scipys_list(seed, vary_shapes=seed > 0):
+            found = verdict(law)
+            if found == "wrong":
+                raise AssertionError(f"wrong, with no warning: {law.dist.name} {law.args} {law.kwds}")
+            verdicts[found] += 1
+    counts = ", ".join(f"{count} {name}" for name, count in verdicts.most_common())
+    return f"Of {verdicts.total()} distributions from scipy's own list: {counts}, and none wrong in silence."

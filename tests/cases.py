@@ -63,3 +63,17 @@ def retries(size, chance):
 
 def times(job, load, policies=ms.POLICIES, **options):
     return np.array([ms.mean_response_time(job, load, policy=policy, **options) for policy in policies])
+
+
+def own(a=0, b=np.inf, base=stats.rv_continuous, **formulas):
+    """A user's subclass on (a, b) with only the given formulas: `cdf=f` defines `_cdf`."""
+
+    def method(formula):
+        return (lambda self: formula()) if formula is formulas.get("stats") else lambda self, x: formula(x)
+
+    return type("Own", (base,), {f"_{name}": method(f) for name, f in formulas.items()})(a=a, b=b)
+
+
+def pollaczek_khinchine(mean, second_moment, load=0.8):
+    """The mean response time under FCFS."""
+    return mean + load * second_moment / (2 * mean * (1 - load))

@@ -1,32 +1,39 @@
 """Job files: TOML with a format version. docs/jobs.md describes the format."""
 
 import codecs
-import inspect
 import os
 import tomllib
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
-from .._support.arguments import as_number, listing
+from .._support.arguments import as_number, as_table, listing
 from .._support.writing import write_whole
 from ..sizes.distributions import as_size
 from ..sizes.scipy_size import ScipySize
 from ..sizes.size import Finite, Size, empirical, finite
+from ..sizes.tables import KINDS, describe_law, read_law
 from .graph import END, Graph
 from .job import DONE, Job, graph_of
 from .total import Total, total_size
 
-FORMAT = 1
-_NEW_STYLE = ("Uniform", "Binomial")  # the classes in scipy.stats that can be sizes as they are
+#: The newest format that we read.
+FORMAT = 2
 
 
 def save_job(job: Job, path: str | os.PathLike[str]) -> None:
-    """Write a job to a TOML file. If that fails, a file already at `path` is left as it was."""
-    write_whole(path, tomli_w.dumps({"format": FORMAT} | _describe(graph_of(job))).encode())
+    """Write a job to a TOML file. If that fails, a file already at `path` is left as it was.
+
+    Examples
+    --------
+    >>> import multistage as ms
+    >>> ms.save_job(ms.example("R"), "repair.toml")
+    >>> ms.load_job("repair.toml") == ms.example("R")
+    True
+    """
+    document = _describe(graph_of(job))
+    write_whole(path, tomli_w.dumps({"format": _format_needed(document)} | document).encode())
 
 
 def load_job(path: str | os.PathLike[str]) -> Job:
@@ -41,7 +48,7 @@ def load_job(path: str | os.PathLike[str]) -> Job:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     version = document.pop("format", None)
     if type(version) is not int or version < 1:
-        raise ValueError(f"{path} is not a job file: it must start with the line `format = {FORMAT}`")
+        raise ValueError(f"{path} is not a job file: it must start with a line such as `format = 1`")
     if version > FORMAT:
         raise ValueError(
             f"{path} has the newer format {version}; this multistage reads up to {FORMAT}: upgrade it"
@@ -85,50 +92,32 @@ def _describe_size(size: Size, stage: str) -> Any:
         values, chances = size.values.tolist(), size.probabilities.tolist()
         return values[0] if len(values) == 1 else {"values": values, "probabilities": chances}
     assert isinstance(size, Total | ScipySize)
-    after = {} if size.age is None else {"after": float(size.age)}
-    if isinstance(size, Total):
-        return {"total": _describe(size.graph)} | after
-    from scipy import stats
-
-    law = size.law
-    kind = type(law.scipy.dist if law.frozen else law.scipy)
-    name = law.scipy.dist.name if law.frozen else kind.__name__
-    if law.frozen and type(getattr(stats, name, None)) is kind:
-        given = law.parameters()
-    elif name in _NEW_STYLE and getattr(stats, name) is kind:
-        keys = inspect.signature(kind).parameters.values()
-        given = {key.name: getattr(law.scipy, key.name) for key in keys if key.kind == key.KEYWORD_ONLY}
-    else:
+    table = {"total": _describe(size.graph)} if isinstance(size, Total) else describe_law(size.law)
+    if table is None:
         raise ValueError(
-            f"stage {stage!r}: {size} cannot be saved, because a job file can only name a distribution in "
-            "scipy.stats. Use a frozen one, such as stats.gamma(2), or ms.empirical(samples)"
+            f"stage {stage!r}: {size} cannot be saved, because a job file can only name what is in "
+            "scipy.stats. Use a frozen distribution, such as stats.gamma(2), or ms.empirical(samples)"
         )
-    return {"scipy": name, "parameters": {k: np.asarray(v).tolist() for k, v in given.items()}} | after
+    return table if size.age is None else table | {"after": float(size.age)}
 
 
-def _table(
-    given: object, what: str, needed: Collection[str], optional: Collection[str] = ()
-) -> dict[str, Any]:
-    if not isinstance(given, dict):
-        raise ValueError(f"{what} must be a table")
-    for key in given:
-        if key not in needed and key not in optional:
-            raise ValueError(
-                f"{what} has the unknown key {key!r}: its keys are {listing([*needed, *optional])}"
-            )
-    for key in needed:
-        if key not in given:
-            raise ValueError(f"{what} lacks the key {key!r}")
-    return given
+def _format_needed(job: dict[str, Any]) -> int:
+    """The oldest format that holds this job, so that as many releases as possible can open it."""
+    needed = 1
+    for stage in job["stages"].values():
+        if isinstance(size := stage["size"], dict):
+            inner = _format_needed(size["total"]) if "total" in size else 1
+            needed = max(needed, inner, *(KINDS.get(key, 1) for key in size))
+    return needed
 
 
 def _read_job(given: object) -> Job:
-    document = _table(given, "the job", ["stages"], ["start"])
+    document = as_table(given, "the job", ["stages"], ["start"])
     if not isinstance(document["stages"], dict) or not document["stages"]:
         raise ValueError("the job needs a table [stages.NAME] for each stage")
     sizes, transitions = {}, {}
     for name, entry in document["stages"].items():
-        stage = _table(entry, f"stage {name!r}", ["size"], ["next", "done"])
+        stage = as_table(entry, f"stage {name!r}", ["size"], ["next", "done"])
         try:
             sizes[name] = _read_size(stage["size"])
         except (TypeError, ValueError) as error:
@@ -149,34 +138,16 @@ def _read_size(given: Any) -> Size:
     if not isinstance(given, dict):
         return as_size(as_number(given, "the size"), None)
     if "samples" in given:
-        return empirical(_table(given, "the size", ["samples"])["samples"])
+        return empirical(as_table(given, "the size", ["samples"])["samples"])
     if "total" in given:
-        size = total_size(graph_of(_read_job(_table(given, "the size", ["total"], ["after"])["total"])))
-    elif "scipy" in given:
-        _table(given, "the size", ["scipy"], ["parameters", "after"])
-        size = as_size(_distribution(given["scipy"], given.get("parameters", {})), None)
+        size = total_size(graph_of(_read_job(as_table(given, "the size", ["total"], ["after"])["total"])))
+    elif KINDS.keys() & given.keys():
+        size = as_size(read_law(given), None)
     else:
-        _table(given, "the size", ["values", "probabilities"])
+        as_table(given, "the size", ["values", "probabilities"])
         return finite(given["values"], given["probabilities"])
     if "after" not in given:
         return size
     if (age := as_number(given["after"], "after")) >= size.upper:
         raise ValueError(f"after = {age:g} is not below the largest size, {size.upper:g}")
     return size.after(age)
-
-
-def _distribution(name: object, parameters: object) -> Any:
-    from scipy import stats
-
-    family: Any = vars(stats).get(name) if isinstance(name, str) else None
-    if not (isinstance(family, stats.rv_continuous | stats.rv_discrete) or name in _NEW_STYLE):
-        raise ValueError(f"{name!r} is not a distribution in scipy.stats")
-    if not isinstance(parameters, dict):
-        raise ValueError("parameters must be a table, such as { s = 1.0, scale = 2.0 }")
-    for key, value in parameters.items():
-        if not all(type(v) in (int, float) for v in (value if isinstance(value, list) else [value])):
-            raise ValueError(f"the parameter {key!r} must be a number, not {value!r}")
-    if name not in _NEW_STYLE:
-        optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
-        _table(parameters, f"{name}'s parameters", (family.shapes or "").replace(",", " ").split(), optional)
-    return family(**parameters)

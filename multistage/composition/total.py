@@ -16,6 +16,7 @@ from .paths import sample_paths
 _Atoms: TypeAlias = tuple[Floats, Floats]
 _MOST_ATOMS = 2**18  # the largest support that is kept exactly
 _MOST_SUMS = 3e7  # the most additions spent on finding it
+_LAP = 5000  # what a lap of a loop costs besides, counted in additions
 _HEAVY = 1e-5  # past those limits, only atoms at least this likely stay atoms
 _LOST = 1e-24  # a loop is followed until what remains is this unlikely
 
@@ -55,14 +56,18 @@ def _list_atoms(graph: Graph, least: float) -> tuple[_Atoms, dict[int, Cells]] |
                 values, chances = _pool(waiting.pop(i))
                 size = graph.sizes[i]
                 steps, odds = size.cells(0).points() if size.exact else (np.empty(0), np.empty(0))
-                go = (chances >= least * len(steps)) & (size.exact and budget > 0)
+                go = chances >= least * len(steps)
+                if not size.exact or budget <= 0:
+                    go[:] = False
                 if not go.all():
                     left[i].append((values[~go], chances[~go]))
                 go &= chances > (_LOST if laps > 1 else 0)
                 if not go.any():
                     continue
-                budget -= go.sum() * len(steps) + 5000 * (laps > 1)
-                sums = None if budget < 0 and not least else _add((values[go], chances[go]), (steps, odds))
+                budget -= go.sum() * len(steps) + (_LAP if laps > 1 else 0)
+                if budget < 0 and not least:
+                    return None
+                sums = _add((values[go], chances[go]), (steps, odds))
                 if sums is None:
                     return None
                 for j, chance in graph.rows[i]:
@@ -90,21 +95,26 @@ class Total(Size):
         self.graph, self._atoms, self._rest, self.age = graph, atoms, rest, age
         self._tables: dict[int, tuple[Cells, float]] = {}
         self.exact, self.slack, self.upper = not rest, 10.0, graph.upper - (age or 0.0)
-        self.error = max(size.error for size in graph.sizes)
-        self.tail_power = min(size.tail_power for size in graph.sizes)
+        reached = [graph.sizes[i] for i in graph.reachable([graph.start])]
+        worst = max(reached, key=lambda size: size.error)
+        self.error, self.cause = worst.error, f"it includes {worst}, and {worst.cause}"
+        self.tail_power = min(size.tail_power for size in reached)
         self.mean, self.second_moment = graph.mean, graph.second_moment
         if age is not None:
-            whole, reach = self._table(256)
-            if age > reach:
-                raise ValueError(f"age {age:g} is too deep in the tail of a total size known up to {reach:g}")
-            cells = whole.after(age)
-            values, chances = cells.points()
-            self.mean = float(chances @ values)
-            # The table may stop before the second moment has converged, so add what it lacks.
-            everything, odds = whole.points()
-            lacking = graph.second_moment - float(odds @ everything**2)
-            lacking = lacking if lacking > 1e-5 * graph.second_moment or lacking == np.inf else 0.0
-            self.second_moment = float(chances @ values**2 + lacking / odds[everything > age].sum())
+            self.mean, self.second_moment = self._moments_after(age)
+
+    def _moments_after(self, age: float) -> tuple[float, float]:
+        whole, reach = self._table(256)
+        if age > reach:
+            raise ValueError(f"age {age:g} is too deep in the tail of a total size known up to {reach:g}")
+        values, chances = whole.after(age).points()
+        second_moment = chances @ values**2
+        # The table may stop before the second moment has converged, so add what it lacks.
+        everything, odds = whole.points()
+        lacking = self.graph.second_moment - odds @ everything**2
+        if lacking > 1e-5 * self.graph.second_moment or lacking == np.inf:
+            second_moment += lacking / odds[everything > age].sum()
+        return float(chances @ values), float(second_moment)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_tables": {}}
@@ -118,9 +128,8 @@ class Total(Size):
             if self.exact:
                 cells = atom_cells(values, chances)
             else:
-                (edges, mass, moment), clear = spread_total(self.graph, self._rest, level)
-                edges = np.append(edges, values.max(initial=edges[-1]))
-                cells = Cells(edges, np.append(mass, 0), np.append(moment, 0)).with_atoms(values, chances)
+                spread, clear = spread_total(self.graph, self._rest, level)
+                cells = spread.with_atoms(values, chances)
                 reach = max(clear, values[chances > 1e-7].max(initial=0.0))
             self._tables[level] = cells.trimmed(), float(np.nextafter(reach, 0))
         return self._tables[level]
@@ -153,4 +162,4 @@ class Total(Size):
     def __str__(self) -> str:
         count = len(self.graph)
         after = "" if self.age is None else f" after {self.age:.4g}"
-        return f"total of {count:,} stage{'s' * (count > 1)}{after}"
+        return f"total of {count:,} {'stage' if count == 1 else 'stages'}{after}"

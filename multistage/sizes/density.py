@@ -1,7 +1,6 @@
 """From a log-density to moments and cells, by way of `panels` on which it is smooth and a power tail."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -9,22 +8,11 @@ from numpy.polynomial import legendre
 from .._support.arrays import Floats, Ints, tail_sums
 from .._support.compiling import compiled
 from .cells import Cells
-from .panels import TO_POWERS, Integrand, Known, fit_panels
+from .panels import TO_POWERS, Fit, Integrand, Known, fit_panels, trimmed
+from .search import ROUNDING_OF_CDF, missed_parts, survival_at_edges
 from .tails import first_edges
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = (legendre.leggauss(4)[0] + 1) / 2, legendre.leggauss(4)[1] / 2
-
-
-def locate(logpdf: Callable[[Floats], Floats], start: float, end: float) -> Integrand:
-    """Find, from the density alone, roughly how far from the start its mass lies and how much there is."""
-    offsets = min(start or 1.0, end - start) * 2.0 ** np.arange(-52, 200)
-    offsets = offsets[start + offsets < end]
-    with np.errstate(all="ignore"):
-        weights = logpdf(start + offsets) + np.log(offsets)
-    if not np.isfinite(weights).any():
-        raise ValueError(f"scipy's density is zero, or too small to compute, beyond {start:g}")
-    best = np.argmax(np.where(np.isfinite(weights), weights, -np.inf))
-    return Integrand(logpdf, start, end, float(offsets[best]), float(weights[best]))
 
 
 class Density:
@@ -34,29 +22,51 @@ class Density:
         self, integrand: Integrand, origin: float, known: Known | None = None, hints: Floats | None = None
     ) -> None:
         self.start, self._origin = integrand.start, origin
-        edges, tail = first_edges(integrand, known, np.empty(0) if hints is None else hints)
-        fit = fit_panels(integrand, edges, known, cross_check=False)
-        if known and not abs(fit.panels.mass.sum() + tail.mass - 1) < 1e-9:
-            fit = fit_panels(integrand, edges, known, cross_check=True)  # hunt for a spike that was missed
+        edges, tail = first_edges(integrand, np.empty(0) if hints is None else hints)
+        fit, disputed = _fit_all_parts(integrand, edges, known)
+        #: Hints for the same density from a later age. Parts that are negligible here may matter there.
+        self.landmarks = fit.edges
+        fit = trimmed(integrand, fit)
         panels, total = fit.panels, fit.panels.mass.sum() + tail.mass
         if not total > 0:
             raise ValueError(f"its density has no mass above {self.start:g}")
 
-        self.edges = np.append(panels.left, panels.right[-1])
         #: The log of the integral before normalising.
         self.log_total = integrand.log_total + math.log(total)
-        self.rough, self.singular, self.tail_power = fit.rough, fit.singular, tail.power
-        self._smooth, self._spread, self._tail = fit.smooth, panels.spread, tail.over(total)
+        self.edges, self.rough, self.singular = fit.edges, fit.rough, fit.singular
+        self._smooth, self._spread = fit.smooth, panels.spread
+        self._tail, self.tail_power = tail.over(total), tail.power
         self._mass, self._moment = panels.mass / total, panels.moment / total
         self._powers = panels.values @ TO_POWERS.T / total
         self._survival = tail_sums(self._mass) + self._tail.mass
         self.mean, self.second_moment = self._moments(panels.square / total)
         #: Up to this age the cells hold all that the index depends on.
         self.reach = max(self.start, self.edges[np.count_nonzero(self._survival > 1e-18)])
+        #: How far the integral falls short of 1, by more than its poles and jumps can account for.
+        self.missing = 1 - total - 10 * panels.mass[fit.rough].sum()
+        #: Relative errors that no level removes, by their cause.
+        self.errors = {
+            "its density is too rough, or too noisy, to integrate": fit.error,
+            "its tail is too heavy to follow to the end": self._tail_error(),
+            "its density and its cdf disagree": self._share_of_moments(disputed),
+        }
+        if known or integrand.whole:
+            self.errors[f"its density integrates to {total:.7g}, not 1"] = abs(total - 1)
+
+    def _tail_error(self) -> float:
+        tail, share = self._tail, self._tail_work / self.mean
         # One cell stands for the last of a power tail. Its error is its work squared, over (1 - load)**2.
-        self.error = max(fit.error, (self._tail_work / self.mean / 0.01) ** 2)
-        if known and not abs(total - 1) < 1e-9:
-            self.error = max(self.error, abs(total - 1))
+        errors = [(share / 0.01) ** 2, share * tail.doubt(1)]
+        if tail.square < math.inf:
+            errors.append(tail.square / self.second_moment * tail.doubt(2))
+        elif tail.power + 500 * tail.drift > 2 + 1e-3:  # the exponent may yet pass 2
+            errors.append(1.0)
+        return max(errors)
+
+    def _share_of_moments(self, masses: Floats) -> float:
+        """The most that these masses, one before each landmark but the first, add to 1 or to a moment."""
+        ages = np.minimum(self.landmarks[1:] - self._origin, 1e150)
+        return float(max(masses.sum(), masses @ ages / self.mean, masses @ ages**2 / self.second_moment))
 
     @property
     def _tail_work(self) -> float:
@@ -104,6 +114,27 @@ class Density:
         mass, moment = self._mass[panel], self._moment[panel]
         _integrate(self._powers, self.edges, edges, panel, mass, moment)
         return Cells(edges, mass, moment)
+
+
+def _fit_all_parts(integrand: Integrand, edges: Floats, known: Known | None) -> tuple[Fit, Floats]:
+    """Fit panels, and fit again while the cdf shows parts that they missed.
+
+    Also gives, for each panel, the mass on which the cdf and the density still disagree.
+    """
+    fit = fit_panels(integrand, edges, known)
+    if not known:
+        return fit, np.zeros(len(fit.rough))
+    survival = survival_at_edges(fit.panels, known)
+    for _ in range(4):
+        missed = missed_parts(integrand, fit.panels, survival, known)
+        if not len(missed):
+            break
+        before, fit = fit.panels, fit_panels(integrand, np.union1d(fit.edges, missed), known)
+        survival = survival_at_edges(fit.panels, known)
+        if len(fit.rough) == len(before.mass) + len(missed):  # the density is smooth there: nothing was found
+            break
+    difference = np.abs(-np.diff(survival) - fit.panels.mass)
+    return fit, np.fmax(difference - 1e-7 * fit.panels.mass - ROUNDING_OF_CDF / known.total, 0)
 
 
 @compiled

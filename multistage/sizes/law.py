@@ -1,33 +1,79 @@
-"""A scipy distribution behind one set of names, whichever of scipy's two interfaces it has."""
+"""A scipy distribution behind one set of names, whichever of scipy's two interfaces it has.
+
+Where a distribution has no formula for something, scipy stands in with a numerical method that is slow, or
+wrong in the tail. So a `Law` also tells which formulas are the distribution's own.
+"""
 
 import math
-from typing import Any
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from .._support.arrays import Floats
+from .pace import paced
+
+Formula: TypeAlias = Literal["density", "cdf", "draws", "moments"]
+#: The methods by which a subclass of rv_continuous or rv_discrete gives each formula.
+_HOOKS = {
+    "density": ("_pdf", "_logpdf", "_pmf", "_logpmf"),
+    "cdf": ("_cdf", "_sf"),
+    "draws": ("_rvs", "_ppf"),
+    "moments": ("_stats", "_munp"),
+}
+#: Methods in scipy.stats that look like formulas, but are slow numerical stand-ins themselves.
+_STAND_INS = {("ksone", "draws"), ("kstwo", "draws"), ("kstwo", "density")}
+#: The methods of a new-style random variable that would use each.
+_METHODS = {"density": ("pdf", "logpdf"), "cdf": ("cdf", "ccdf"), "draws": ("icdf",)}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """We ask scipy about absurd ages on purpose, and check the answers: its complaints would mislead."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
 
 
 class Law:
-    """A frozen or new-style scipy distribution, behind one set of names."""
+    """`scipy` is a frozen distribution, such as stats.gamma(2), or a new-style random variable."""
 
     def __init__(self, distribution: Any) -> None:
         self.scipy, self.frozen = distribution, hasattr(distribution, "rvs")
-        self.sf = distribution.sf if self.frozen else distribution.ccdf
-        self.isf = distribution.isf if self.frozen else distribution.iccdf
         low, high = distribution.support()
         if np.ndim(low) or np.ndim(high):
             raise ValueError(f"{self} has arrays for parameters: give one distribution")
-        if math.isnan(low) or math.isnan(high) or (math.isinf(low) and low > 0):
+        if math.isnan(low) or math.isnan(high) or low == math.inf:
             raise ValueError(f"{self} has invalid parameters")
-        if low < 0:
+        if not self.has("density") and not self.has("cdf"):
+            raise ValueError(f"{self} must define {'_pmf' if self.discrete else '_pdf'} or _cdf")
+        # A support that should start at 0 often misses it by a rounding error, as loc + a * scale.
+        if low < 0 and not (low > -math.inf and -low < 1e-10 * self.isf(0.5)):
             raise ValueError(f"{self} can be negative: its support starts at {low:g}")
-        self.low, self.high = float(low), float(high)
+        if self.histogram and not ((self.histogram[0] >= 0).all() and self.histogram[0].any()):
+            raise ValueError(f"{self} needs heights that are at least 0, and not all 0")
+        if self.histogram and not (np.diff(self.histogram[1]) > 0).all():
+            raise ValueError(f"{self} needs edges that rise")
+        self.low, self.high = max(float(low), 0.0), float(high)
+
+    def sf(self, ages: Floats | float) -> Floats:
+        """The probability of exceeding each age."""
+        return paced(self.scipy.sf if self.frozen else self.scipy.ccdf, ages)
+
+    def isf(self, chance: float) -> float:
+        """The age that is exceeded with this probability."""
+        return float(self.scipy.isf(chance) if self.frozen else self.scipy.iccdf(chance))
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        draws = self.scipy.rvs(count, random_state=rng) if self.frozen else self.scipy.sample(count, rng=rng)
+        return np.asarray(draws, dtype=np.float64)
 
     def parameters(self) -> dict[str, Any]:
         """A frozen distribution's arguments by name."""
         shapes = (self.scipy.dist.shapes or "").replace(",", " ").split()
-        return dict(zip([*shapes, "loc", "scale"], self.scipy.args, strict=False)) | self.scipy.kwds  # type: ignore[no-any-return]
+        return dict(zip([*shapes, "loc", "scale"], self.scipy.args, strict=False)) | dict(self.scipy.kwds)
 
     @property
     def discrete(self) -> bool:
@@ -35,16 +81,94 @@ class Law:
             return hasattr(self.scipy.dist, "pmf")
         return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.scipy).__mro__)
 
-    def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        draws = self.scipy.rvs(count, random_state=rng) if self.frozen else self.scipy.sample(count, rng=rng)
-        return np.asarray(draws, dtype=np.float64)
+    @property
+    def histogram(self) -> tuple[Floats, Floats, bool] | None:
+        """What an rv_histogram was made from: heights, edges, and whether the heights are densities."""
+        if not self.frozen or not hasattr(self.scipy.dist, "_histogram"):
+            return None
+        made = self.scipy.dist  # scipy has no public way to ask
+        heights, edges = (np.asarray(part, np.float64) for part in made._histogram)
+        return heights, edges, made._density is None or bool(made._density)
+
+    def has(self, formula: Formula) -> bool:
+        """Whether the distribution has a formula of its own for this."""
+        if not self.frozen:
+            return all(_has_formula(part, formula, self.discrete) for _, part in self._components())
+        from scipy import stats  # loaded already, by whoever made the distribution
+
+        if (self.scipy.dist.name, formula) in _STAND_INS:
+            return False
+        kind, generic = type(self.scipy.dist), stats.rv_discrete if self.discrete else stats.rv_continuous
+        own = {hook for hook in _HOOKS[formula] if getattr(kind, hook, None) != getattr(generic, hook, None)}
+        if self.discrete:  # scipy can make neither a cdf nor probabilities from this alone
+            own.discard("_sf")
+        return bool(own)
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the second moment by the distribution's own formulas, or NaN where it has none."""
+        if not self.frozen:
+            mean, second = np.sum([w * _formula_moments(part) for w, part in self._components()], axis=0)
+            return float(mean), float(second)
+        if not self.has("moments"):
+            return math.nan, math.nan
+        mean, variance = self.scipy.stats("mv")
+        return float(mean), float(variance + mean * mean) if variance >= 0 else math.nan
+
+    def landmarks(self) -> Floats:
+        """Ages that must not be overlooked: the bins of a histogram, and where a mixture's parts lie."""
+        if self.histogram:
+            given = self.parameters()
+            return float(given.get("loc", 0)) + float(given.get("scale", 1)) * self.histogram[1]
+        if not hasattr(self.scipy, "components"):
+            return np.empty(0)
+        return np.array([(*part.support(), part.median()) for part in self.scipy.components]).ravel()
+
+    def _components(self) -> list[tuple[float, Any]]:
+        """A new-style variable as (weight, variable) pairs: itself, unless it is a mixture."""
+        if hasattr(self.scipy, "components"):
+            return list(zip(self.scipy.weights, self.scipy.components, strict=True))
+        return [(1.0, self.scipy)]
 
     def __str__(self) -> str:
+        if hasattr(self.scipy, "components"):
+            parts = [f"{weight:.4g} of {part}" for weight, part in self._components()]
+            return f"mixture({', '.join(parts) if len(parts) <= 3 else f'{len(parts):,} parts'})"
         if not self.frozen:
             return " ".join(str(self.scipy).split())
+        name = self.scipy.dist.name
+        given = [*map(_short, self.scipy.args), *(f"{k}={_short(v)}" for k, v in self.scipy.kwds.items())]
+        if self.histogram:
+            heights, edges, _ = self.histogram
+            name = "histogram"
+            bins = "1 bin" if len(heights) == 1 else f"{len(heights):,} bins"
+            given.insert(0, f"{bins} from {edges[0]:.4g} to {edges[-1]:.4g}")
+        elif name == "Distribution":  # scipy's word for a subclass that was given no name
+            name = type(self.scipy.dist).__name__
+        return f"{name}({', '.join(given)})"
 
-        def short(value: object) -> str:
-            return f"{value:.4g}" if isinstance(value, float) else str(value)
 
-        given = [*map(short, self.scipy.args), *(f"{k}={short(v)}" for k, v in self.scipy.kwds.items())]
-        return f"{self.scipy.dist.name}({', '.join(given)})"
+def _short(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _has_formula(variable: Any, formula: Formula, discrete: bool) -> bool:
+    for method in ("pmf", "logpmf") if discrete and formula == "density" else _METHODS[formula]:
+        try:
+            getattr(variable, method)(0.5, method="formula")
+        except NotImplementedError:
+            continue
+        return True
+    return False
+
+
+def _formula_moments(variable: Any) -> Floats:
+    moments = np.full(2, math.nan)
+    try:
+        moments[0] = variable.mean(method="formula")
+        try:
+            moments[1] = variable.variance(method="formula") + moments[0] ** 2
+        except NotImplementedError:
+            moments[1] = variable.moment(2, method="formula")
+    except NotImplementedError:
+        pass
+    return moments

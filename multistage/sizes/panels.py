@@ -36,6 +36,8 @@ class Integrand(NamedTuple):
     end: float
     scale: float
     log_total: float
+    #: Whether this is all of a distribution, so that it should come to 1 and may start with a pole.
+    whole: bool = False
 
     @property
     def narrowest(self) -> float:
@@ -46,14 +48,17 @@ class Integrand(NamedTuple):
         first = self.start + max(self.narrowest / 1e6, 4e-16 * self.start)
         with np.errstate(all="ignore"):
             values = self.logpdf(np.clip(ages, first, self.end * (1 - 4e-16)))
-        return np.where(np.isnan(values), -np.inf, values) - self.log_total
+        return np.where(np.isfinite(values), values, -np.inf) - self.log_total
 
 
 class Known(NamedTuple):
-    """What the distribution function adds to the density, where it can be trusted."""
+    """The survival function, where it can be trusted to check the density, and its value at the start."""
 
-    #: The probability between two ages, as a share of all that lies past the start.
-    between: Callable[[Floats, Floats], Floats]
+    sf: Callable[[Floats], Floats]
+    total: float
+
+    def survival(self, ages: Floats) -> Floats:
+        return self.sf(ages) / self.total
 
 
 class Panels(NamedTuple):
@@ -99,19 +104,19 @@ class Fit(NamedTuple):
     #: The share of the mass that is in doubt.
     error: float
 
+    @property
+    def edges(self) -> Floats:
+        return np.append(self.panels.left, self.panels.right[-1])
 
-def fit_panels(density: Integrand, edges: Floats, known: Known | None, cross_check: bool) -> Fit:
-    """Halve the panels between the edges until all fit. With `cross_check`, the cdf must agree as well."""
-    panels, allowed = _measure(density, edges[:-1], edges[1:]), 1e-8
+
+def fit_panels(density: Integrand, edges: Floats, known: Known | None) -> Fit:
+    """Halve the panels between the edges until a polynomial fits each one that matters."""
+    panels, allowed = measure(density, edges[:-1], edges[1:]), 1e-8
     while True:
         unfit = (panels.misfit > allowed) | (panels.spread > 3)
         rough = unfit & _matters(density, panels) & (panels.most > 1e-14 * tail_sums(panels.mass))
-        if known and cross_check:
-            rough |= (
-                np.abs(known.between(panels.left, panels.right) - panels.mass) > 1e-11 + 1e-7 * panels.mass
-            )
-        least = np.maximum(NARROWEST * panels.right, density.narrowest)
-        halve = rough & (panels.right - panels.left > 2 * least)
+        slivers = is_sliver(density, panels.left, panels.right)
+        halve = rough & ~slivers
         if not halve.any() or len(halve) > _MOST_PANELS:
             break
         if halve.sum() > 2000:  # so many at once is noise in scipy's density
@@ -119,21 +124,38 @@ def fit_panels(density: Integrand, edges: Floats, known: Known | None, cross_che
         panels = _halved(density, panels, halve)
 
     at_start, just_after = density.log(np.array([panels.left[0], panels.right[0]]))
-    singular = bool(known and at_start > just_after + 1e-5)
+    singular = bool((known or density.whole) and at_start > just_after + 1e-5)
     rough[0] |= singular
     if known:
-        _take_from_cdf(panels, rough & (panels.most > 1e-12), known)
-    doubtful = halve if known else rough
+        rough |= _take_from_cdf(panels, rough & (panels.most > 1e-12), slivers, known)
+    elif singular:
+        _extrapolate_to_pole(density, panels)
+    doubtful = halve if known or density.whole else rough  # a total of 1 vouches for the slivers
     error = float(panels.mass[doubtful].sum() / max(panels.mass.sum(), 1e-300))
-    error += 1e-16 * abs(density.log_total)
-    kept = slice(_count_needed(density, panels, rough))
     smooth = ~(unfit | rough) & (panels.mass != 0)
-    return Fit(panels.only(kept), rough[kept], smooth[kept], singular, error)
+    return Fit(panels, rough, smooth, singular, error + 1e-16 * abs(density.log_total))
 
 
-def _measure(density: Integrand, left: Floats, right: Floats) -> Panels:
+def trimmed(density: Integrand, fit: Fit) -> Fit:
+    """Without the panels after the last one that matters."""
+    mass = fit.panels.mass
+    if mass[-1] > 0 and density.end == np.inf:  # a power tail follows
+        return fit
+    needed = (_matters(density, fit.panels) | fit.rough) & (mass > 0)
+    kept = slice(np.flatnonzero(needed).max(initial=0) + 1)
+    return fit._replace(panels=fit.panels.only(kept), rough=fit.rough[kept], smooth=fit.smooth[kept])
+
+
+def is_sliver(density: Integrand, left: Floats, right: Floats) -> Flags:
+    """Which panels are too narrow to halve."""
+    return right - left <= 2 * np.maximum(NARROWEST * right, density.narrowest)
+
+
+def measure(density: Integrand, left: Floats, right: Floats) -> Panels:
     width = right - left
-    logs = density.log(left[:, None] + width[:, None] * NODES)
+    ages = left[:, None] + width[:, None] * NODES
+    ages[:, -1] = np.nextafter(right, 0)  # a jump at the edge belongs to the next panel
+    logs = density.log(ages)
     with np.errstate(all="ignore"):
         values = np.exp(np.minimum(logs + np.log(width)[:, None], 300))
         mass = values @ _WEIGHTS
@@ -150,7 +172,7 @@ def _measure(density: Integrand, left: Floats, right: Floats) -> Panels:
 def _halved(density: Integrand, panels: Panels, which: Flags) -> Panels:
     left, right = panels.left[which], panels.right[which]
     middle = (left + right) / 2
-    halves = _measure(density, np.concatenate((left, middle)), np.concatenate((middle, right)))
+    halves = measure(density, np.concatenate((left, middle)), np.concatenate((middle, right)))
     return panels.only(~which).merged(halves)
 
 
@@ -160,19 +182,24 @@ def _matters(density: Integrand, panels: Panels) -> Flags:
     return panels.most * distance * distance > _NEGLIGIBLE
 
 
-def _take_from_cdf(panels: Panels, which: Flags, known: Known) -> None:
-    """Give the slivers around jumps and poles the mass that the distribution function finds there."""
-    left, right = panels.left[which], panels.right[which]
-    mass = np.maximum(known.between(left, right), 0)
-    panels.mass[which] = mass
-    panels.moment[which] = mass * (right - left) / 2
-    panels.square[which] = 0
+def _extrapolate_to_pole(density: Integrand, panels: Panels) -> None:
+    """For want of a cdf, give the first panel the mass of the power law that leads up to it."""
+    width = panels.right[0] - panels.left[0]
+    near, far = density.log(density.start + width * np.array([1, 1024]))
+    power = 1 + (far - near) / np.log(1024)
+    if power > 0:
+        panels.mass[0] = np.exp(near) * width / power
+        panels.moment[0], panels.square[0] = panels.mass[0] * width / 2, 0
 
 
-def _count_needed(density: Integrand, panels: Panels, rough: Flags) -> int:
-    """How many panels there are up to the last one that matters."""
-    matters = _matters(density, panels)
-    before_power_tail = panels.mass[-1] > 0 and density.end == np.inf
-    if matters[-1] or before_power_tail:
-        return len(matters)
-    return int(np.flatnonzero((matters | rough) & (panels.mass > 0)).max(initial=0)) + 1
+def _take_from_cdf(panels: Panels, poles: Flags, slivers: Flags, known: Known) -> Flags:
+    """Take the mass from the cdf at poles, and in slivers where the cdf jumps. Tells where it did so."""
+    asked = poles | slivers
+    mass = np.zeros(len(asked))
+    if asked.any():
+        mass[asked] = np.fmax(known.survival(panels.left[asked]) - known.survival(panels.right[asked]), 0)
+    taken = poles | (mass > 2 * panels.mass + 1e-9)
+    panels.mass[taken] = mass[taken]
+    panels.moment[taken] = (mass * (panels.right - panels.left) / 2)[taken]
+    panels.square[taken] = 0
+    return taken

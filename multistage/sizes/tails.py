@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Floats
-from .panels import HEAD, NARROWEST, Integrand, Known
+from .panels import HEAD, NARROWEST, Integrand
 
 _FARTHEST = 330  # panels reach this power of two, times the scale
 
@@ -19,12 +19,20 @@ class Tail(NamedTuple):
     #: The first moment about the last edge, and the second about 0.
     moment: float = 0.0
     square: float = 0.0
+    #: How much the exponent was still growing, for each factor of e in the age.
+    drift: float = 0.0
 
     def over(self, total: float) -> "Tail":
-        return Tail(self.power, self.mass / total, self.moment / total, self.square / total)
+        return Tail(self.power, self.mass / total, self.moment / total, self.square / total, self.drift)
+
+    def doubt(self, order: int) -> float:
+        """The relative error of the tail's first or second moment, if its exponent goes on drifting."""
+        if abs(self.drift) < 1e-9:
+            return 0.0
+        return min(abs(self.drift) / max((self.power - order) ** 2, 1e-300), 1.0)
 
 
-def first_edges(density: Integrand, known: Known | None, hints: Floats) -> tuple[Floats, Tail]:
+def first_edges(density: Integrand, hints: Floats) -> tuple[Floats, Tail]:
     """Edges at distances that double from each end, with the `hints` among them, and the tail beyond."""
     start, end, tail = density.start, density.end, Tail()
     offsets = density.scale * 2.0 ** np.arange(HEAD, _FARTHEST)
@@ -33,37 +41,31 @@ def first_edges(density: Integrand, known: Known | None, hints: Floats) -> tuple
         inward = (end - start) * 2.0 ** -np.arange(1, 45)
         edges = np.concatenate((edges, end - inward[inward > NARROWEST * end]))
     else:
-        end, power = _find_end(density, edges, known)
-        tail = _pareto_tail(density, end, power)
+        end, tail = _find_tail(density, edges)
     edges = np.concatenate((edges, hints))
     edges = np.unique(edges[(edges > start) & (edges < end * (1 - NARROWEST))])
     return np.concatenate(([start], edges, [end])), tail
 
 
-def _find_end(density: Integrand, edges: Floats, known: Known | None) -> tuple[float, float]:
-    """Where to stop integrating, and the exponent of the power tail from there (inf if there is none)."""
+def _find_tail(density: Integrand, edges: Floats) -> tuple[float, Tail]:
+    """Where to stop integrating, and what lies beyond."""
     logs = density.log(edges)
+    powers = -np.diff(logs) / math.log(2) - 1  # of the survival function, from each edge to the next
     last = int(np.flatnonzero(np.isfinite(logs)).max(initial=0))
     vanishes = last < len(edges) - 1
-    end, power = edges[last + 1] if vanishes else edges[last], math.inf
     if vanishes:
-        last -= 8  # scipy's formula loses digits shortly before it fails
-    if last >= 2 and edges[last] > 1e6 * (density.start + density.scale):
-        before, slope = -np.diff(logs[last - 2 : last + 1]) / math.log(2) - 1
-        if slope < 20 and (not vanishes or abs(slope - before) < 1e-3):
-            end, power = edges[last], slope
-    if known and power < 1e-3:  # no tail is this flat: it is rounding noise, from a differentiated cdf
-        ended = edges[known.between(edges, edges + np.inf) <= 0]
-        if len(ended):
-            return ended[0], math.inf
-    return end, power
-
-
-def _pareto_tail(density: Integrand, end: float, power: float) -> Tail:
+        # A density that is sound up to where it vanishes was meant to end. One that fails loses digits first.
+        if last >= 8 and logs[last] > -200 and np.ptp(powers[last - 3 : last]) < 1e-4:
+            return edges[-1], Tail()
+        last -= 8
+    if last < 2 or edges[last] <= 1e6 * (density.start + density.scale):
+        return edges[-1], Tail()
+    power, drift = powers[last - 1], (powers[last - 1] - powers[last - 2]) / math.log(2)
+    if not power < 20 or (vanishes and not abs(drift) < (1e-3 if logs[last] > -200 else 0.1)):
+        return edges[-1], Tail()
     if power <= 1 + 1e-9:
-        raise ValueError("its mean is infinite")
-    if power == math.inf:
-        return Tail()
-    mass = math.exp(density.log(np.array([end]))[0] + math.log(end / power))
+        raise ValueError("its mean is infinite" + (", or too large to compute" if drift > 1e-9 else ""))
+    end = edges[last]
+    mass = math.exp(logs[last] + math.log(end / power))
     square = mass * end * end * power / (power - 2) if power > 2 + 1e-9 else math.inf
-    return Tail(power, mass, mass * end / (power - 1), square)
+    return end, Tail(power, mass, mass * end / (power - 1), square, drift)

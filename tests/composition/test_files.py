@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from cases import build, each_reference, times
+from cases import build, each_reference, own, times
 from scipy import stats
 
 import multistage as ms
@@ -75,6 +75,7 @@ def test_reference_jobs_come_back_unchanged(case, path):
 def test_unusual_jobs_come_back_unchanged(make, path):
     job = make()
     ms.save_job(job, path)
+    assert path.read_text("utf-8").startswith("format = 1\n")
     loaded = ms.load_job(path)
     assert loaded == job
     assert times(loaded, 0.8, ["gittins", "fcfs"]) == pytest.approx(
@@ -82,9 +83,77 @@ def test_unusual_jobs_come_back_unchanged(make, path):
     )
 
 
+HISTOGRAM = stats.rv_histogram(([3, 0, 1], [0, 1, 5, 7]), density=False)
+GAMMA = stats.make_distribution(stats.gamma)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ms.stage(HISTOGRAM),
+        lambda: ms.stage(stats.rv_histogram(([3, 0, 1], [0, 1, 5, 7]), density=True)(loc=1, scale=2)),
+        lambda: ms.stage(HISTOGRAM, "a").at("a", 2),
+        lambda: (ms.stage(1) >> ms.stage(HISTOGRAM)).blind(),
+        lambda: ms.stage(stats.Mixture([stats.Uniform(a=0, b=1), 3 * GAMMA(a=2.5) + 1], weights=[0.9, 0.1])),
+        lambda: ms.stage(
+            stats.Mixture([stats.truncate(stats.Normal(mu=m, sigma=0.5), lb=0) for m in (1, 6)])
+        ),
+        lambda: ms.stage(stats.exp(stats.Normal())) >> ms.stage(stats.abs(stats.Normal(mu=1, sigma=2))),
+    ],
+)
+def test_histograms_and_mixtures_come_back_from_format_2(make, path):
+    job = make()
+    ms.save_job(job, path)
+    assert path.read_text("utf-8").startswith("format = 2\n")
+    loaded = ms.load_job(path)
+    assert loaded == job
+    assert times(loaded, 0.8, ["gittins", "fcfs"]) == pytest.approx(
+        times(job, 0.8, ["gittins", "fcfs"]), rel=1e-12
+    )
+
+
+FORMAT_2 = """\
+format = 2
+
+[stages.a]
+size = { histogram = { heights = [3, 1], edges = [0, 2, 6], density = false } }
+next = "b"
+
+[stages.b.size.variable]
+weights = [0.5, 0.5]
+mixture = [
+    { scipy = "Uniform", parameters = { a = 0, b = 2 } },
+    { scaled = { scipy = "gamma", parameters = { a = 2 } }, scale = 3, loc = 1 },
+]
+"""
+
+
+def test_format_2_as_written_by_hand(path):
+    path.write_text(FORMAT_2, encoding="utf-8")
+    assert [size.mean for size in ms.load_job(path).sizes.values()] == pytest.approx([1.75, 4])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[3, 1]", "[3, -1]", "'a'.*heights"),
+        ("[3, 1]", "[3]", "'a'.*histogram"),
+        ("[0, 2, 6]", "[0, 6, 2]", "'a'.*edges that rise"),
+        (", density = false", "", "'a'.*lacks the key 'density'"),
+        ("[0.5, 0.5]", "[0.5, 0.4]", "'b'.*weights"),
+        ('"gamma"', '"describe"', "'b'.*not a distribution"),
+        ("scale = 3", 'scale = "3"', "'b'.*must be a number"),
+    ],
+)
+def test_a_malformed_histogram_or_mixture_is_named(path, old, new, message):
+    path.write_text(FORMAT_2.replace(old, new), encoding="utf-8")
+    with pytest.raises(ValueError, match=f"job.toml.*{message}"):
+        ms.load_job(path)
+
+
 def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
     ms.save_job(ms.example("R"), path)
-    custom = stats.rv_histogram(([1, 2], [0, 1, 2]), density=False)
+    custom = own(0, 1, pdf=lambda x: 2 * x)
     with pytest.raises(ValueError, match=r"'odd'.*cannot be saved"):
         ms.save_job(ms.stage(custom, "odd"), path)
 
@@ -102,7 +171,7 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "newer format 2"),
+        ("format = 1", "format = 3", "newer format 3"),
         ("format = 1", "", "format = 1"),
         ("[stages.a]", "[stages.a", "not valid TOML"),
         ("size = 2", "sise = 2", "'a' has the unknown key 'sise'"),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from cases import retries, times
+from cases import pollaczek_khinchine, retries, times
 from scipy import stats
 
 import multistage as ms
@@ -14,7 +14,7 @@ LOADS = np.array([0.3, 0.8, 0.99])
 
 
 def fcfs(mean, second_moment):
-    return mean + LOADS * second_moment / (2 * mean * (1 - LOADS))
+    return pollaczek_khinchine(mean, second_moment, LOADS)
 
 
 @pytest.mark.parametrize("name", accuracy.FAMILIES)
@@ -88,11 +88,16 @@ def test_exponential_stages_follow_klimovs_order():
             stats.Mixture([stats.Uniform(a=0, b=1), stats.Uniform(a=5, b=6)], weights=[0.75, 0.25]),
             stats.rv_histogram(([3, 0, 1], [0, 1, 5, 6]), density=False),
         ),
-        (stats.Binomial(n=3, p=0.5), {0: 1 / 8, 1: 3 / 8, 2: 3 / 8, 3: 1 / 8}),
     ],
 )
 def test_new_style_distributions(new, frozen):
     assert times(ms.stage(new), 0.9) == pytest.approx(times(ms.stage(frozen), 0.9), rel=1e-5)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="new in scipy 1.16")
+def test_a_new_style_discrete_distribution():
+    new, table = stats.Binomial(n=3, p=0.5), {0: 1 / 8, 1: 3 / 8, 2: 3 / 8, 3: 1 / 8}
+    assert times(ms.stage(new), 0.9) == pytest.approx(times(ms.stage(table), 0.9), rel=1e-9)
 
 
 @pytest.mark.parametrize("p", [0.5, 0.01, 1e-5])

@@ -1,0 +1,143 @@
+"""Subclasses of scipy's distributions that define only some of their formulas, or get one wrong."""
+
+import math
+import time
+
+import numpy as np
+import pytest
+from cases import own, pollaczek_khinchine, times
+from scipy import stats
+
+import multistage as ms
+
+POLICIES = ["gittins", "fcfs", "fb"]
+
+
+def test_the_cdf_of_a_power_tail():
+    job = ms.stage(own(a=1, cdf=lambda x: 1 - x**-3.0))
+    assert ms.mean_response_time(job, 0.8, policy="fcfs") == pytest.approx(5.5, rel=1e-6)
+
+
+def test_the_cdf_of_an_erlang_deep_in_its_tail():
+    job = ms.stage(own(cdf=lambda x: 1 - np.exp(-x) * (1 + x)))
+    assert ms.sjp_index(job, age=25) == pytest.approx(27 / 26, rel=1e-5)
+    with pytest.warns(ms.AccuracyWarning, match="unreliable beyond age"):
+        ms.sjp_index(job, age=60)
+
+
+def test_the_cdf_of_a_weibull_with_a_pole():
+    job = ms.stage(own(cdf=lambda x: 1 - np.exp(-np.sqrt(x))))
+    assert ms.mean_response_time(job, 0.8, policy="fcfs") == pytest.approx(26, rel=1e-8)
+
+
+@pytest.mark.parametrize("formula", ["cdf", "sf", "pdf"])
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.lognorm(1),
+        stats.gamma(0.3),
+        stats.gamma(1e6),
+        stats.lomax(2.5),
+        stats.lomax(1.5),
+        stats.expon(scale=1e-6),
+        stats.triang(0.3, loc=1),
+        stats.beta(2, 0.7),
+    ],
+    ids=lambda law: f"{law.dist.name}{law.args}",
+)
+def test_one_formula_is_as_good_as_all(law, formula):
+    partial, whole = ms.stage(own(*law.support(), **{formula: getattr(law, formula)})), ms.stage(law)
+    assert times(partial, 0.8, POLICIES) == pytest.approx(times(whole, 0.8, POLICIES), rel=1e-5)
+    ages = law.isf([0.5, 1e-3, 1e-9 if law.support()[1] == math.inf else 1e-4])
+    assert ms.sjp_index(partial, age=ages) == pytest.approx(ms.sjp_index(whole, age=ages), rel=1e-4)
+
+
+@pytest.mark.parametrize("formula", ["cdf", "pmf"])
+@pytest.mark.parametrize("law", [stats.poisson(10), stats.geom(0.01), stats.yulesimon(3.5)])
+def test_one_formula_of_a_discrete_distribution(law, formula):
+    partial = ms.stage(own(*law.support(), stats.rv_discrete, **{formula: getattr(law, formula)}))
+    assert times(partial, 0.8, POLICIES) == pytest.approx(times(ms.stage(law), 0.8, POLICIES), rel=1e-5)
+
+
+def test_a_jump_of_the_cdf_is_an_atom():
+    job = ms.stage(own(cdf=lambda x: (1 - np.exp(-x)) / 2 + (x >= 3) / 2))
+    assert ms.mean_response_time(job, 0.8, policy="fcfs") == pytest.approx(pollaczek_khinchine(2, 5.5))
+
+
+FAULTY = {
+    "too few digits": own(cdf=stats.lognorm(3).cdf),
+    "integrates to 2": own(pdf=lambda x: 2 * np.exp(-x)),
+    "disagree": own(pdf=lambda x: np.exp(-x), cdf=lambda x: 1 - np.exp(-x / 2)),
+    "come to 0.5 in all": own(1, 10, stats.rv_discrete, pmf=lambda k: 0.05 + 0 * k, cdf=lambda k: k / 10),
+    "by scipy's formula": own(pdf=lambda x: np.exp(-x), stats=lambda: (1.0, 1.1, None, None)),
+}
+
+
+@pytest.mark.parametrize("policy", ms.POLICIES)
+@pytest.mark.parametrize("cause", FAULTY)
+def test_every_policy_reports_what_a_size_found_in_itself(cause, policy):
+    job = ms.stage(1) >> ms.stage(FAULTY[cause])
+    with pytest.raises(ms.AccuracyWarning, match=cause):  # the tests turn this warning into an error
+        ms.mean_response_time(job, 0.8, policy=policy)
+
+
+@pytest.mark.parametrize(
+    "ask", [ms.sjp_index, ms.sjp_function, ms.Policy, lambda job: ms.simulate(job, 0.5, jobs=1000)]
+)
+def test_indices_and_simulations_report_it_too(ask):
+    with pytest.raises(ms.AccuracyWarning, match="integrates to 2"):
+        ask(ms.stage(FAULTY["integrates to 2"]))
+
+
+@pytest.mark.parametrize(
+    ("law", "message"),
+    [
+        (own(), "must define _pdf or _cdf"),
+        (own(1, math.inf, stats.rv_discrete, sf=lambda k: 0.5**k), "must define _pmf or _cdf"),
+        (own(cdf=lambda x: 1 - x**-3.0), "holds only from a to b"),
+        (own(cdf=lambda x: (1 - np.exp(-x)) / 2), "never gets close to 1"),
+        (own(a=1, cdf=lambda x: 1 - 1 / x), "mean is infinite"),
+    ],
+)
+def test_what_cannot_be_a_size_is_refused_with_the_cause(law, message):
+    with pytest.raises(ValueError, match=f"'odd'.*Own.*{message}"):
+        ms.stage(law, "odd")
+
+
+def test_draws_do_not_go_back_to_the_density():
+    """scipy would integrate it anew for every step of a search for every draw."""
+    calls = []
+
+    def pdf(x):
+        calls.append(x)
+        return x * np.exp(-x)
+
+    size = ms.stage(own(pdf=pdf), "a").sizes["a"]
+    calls.clear()
+    assert stats.kstest(size.sample(0, 100_000), stats.gamma(2).cdf).pvalue > 0.01
+    assert not calls
+
+
+def test_a_slow_density_is_refused_after_a_few_values(monkeypatch):
+    asked = []
+
+    def pdf(x):
+        asked.extend(x)
+        return np.exp(-x)
+
+    monkeypatch.setattr(time, "thread_time", lambda: 0.01 * len(asked))
+    with pytest.raises(ValueError, match=r"10 ms for each value.*rv_histogram"):
+        ms.stage(own(pdf=pdf, cdf=lambda x: -np.expm1(-x)))
+    assert len(asked) < 50
+
+
+def test_a_slow_call_is_not_a_slow_density(monkeypatch):
+    """As with a mixture of many parts, where a thousand ages cost no more than one."""
+    calls = []
+
+    def pdf(x):
+        calls.append(x)
+        return np.exp(-x)
+
+    monkeypatch.setattr(time, "thread_time", lambda: 0.2 * len(calls))
+    assert ms.stage(own(pdf=pdf)).mean() == pytest.approx(1)

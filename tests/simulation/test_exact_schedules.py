@@ -15,6 +15,7 @@ import multistage as ms
 TENTH = Fraction(1, 10)
 SIZES = {"a": {0.1: 0.5, 0.3: 0.25, 0.8: 0.25}, "b": {0: 0.25, 0.2: 0.5, 0.7: 0.25}, "c": {0.4: 1}}
 JOB = ms.Job(SIZES, {"a": {"b": 0.5, "c": 0.5}, "b": {"a": 0.25, ms.DONE: 0.75}})
+CLASSES = ms.mixture([(1 / 3, ms.stage(size, name)) for name, size in SIZES.items()])
 ORDER = ["b", "c", "a"]
 SLOPES = {"a": Fraction(1), "b": Fraction(4), "c": Fraction(-1, 2)}
 PREEMPTS = ["always", "stages", "never", 0.1, 0.3]
@@ -118,10 +119,11 @@ def test_processor_sharing(servers):
 
 
 @pytest.mark.parametrize("servers", [1, 3])
-@pytest.mark.parametrize("aging", [0, 0.5])
+@pytest.mark.parametrize(("aging", "weights"), [(0, None), (0.5, None), (0.25, {"a": 2})], ids=str)
 @pytest.mark.parametrize("preempt", PREEMPTS)
-def test_gittins_with_aging(preempt, aging, servers):
-    policy = ms.Policy(JOB, preempt=preempt, aging=aging)
+def test_gittins_with_aging_and_weights(preempt, aging, weights, servers):
+    job = CLASSES if weights else JOB
+    policy = ms.Policy(job, preempt=preempt, aging=aging, weights=weights)
     if preempt == "always":
         rule = rule_of(policy)
     else:
@@ -130,6 +132,17 @@ def test_gittins_with_aging(preempt, aging, servers):
             return exactly(policy.priority(job.stage, float(job.age))), 0, math.inf
 
     check(rule, servers, policy=policy, aging=exactly(aging), origins=ORIGINS)
+
+
+@pytest.mark.parametrize("servers", [1, 3])
+@pytest.mark.parametrize("preempt", PREEMPTS)
+def test_serpt(preempt, servers):
+    def rule(job):
+        ahead = {exactly(size): exactly(p) for size, p in SIZES[job.stage].items() if exactly(size) > job.age}
+        to_go = sum(p * (size - job.age) for size, p in ahead.items()) / sum(ahead.values())
+        return to_go, -1, min(ahead) - job.age
+
+    check(rule, servers, policy="serpt", model=CLASSES, preempt=preempt, origins=ORIGINS)
 
 
 @pytest.mark.parametrize("servers", [1, 3])

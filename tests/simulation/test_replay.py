@@ -84,6 +84,21 @@ def test_jobs_that_outlive_the_model():
     assert ms.replay([0, 1], [[("new", 3)], EASY], model=R).completions.tolist() == [8, 6]
 
 
+@pytest.mark.parametrize("origin", [0, 86_400, 1_767_225_600, 1_767_225_600 + 1 / 3])
+@pytest.mark.parametrize("servers", [1, 2])
+def test_a_job_that_ends_as_another_arrives_is_not_preempted(origin, servers):
+    arrivals = [origin] * servers + [origin + 0.7] * servers
+    paths = [[("lo", 0.7)]] * servers + [[("hi", 60)]] * servers
+    result = ms.replay(arrivals, paths, ["hi", "lo"], servers=servers)
+    assert result.response_times == pytest.approx([0.7] * servers + [60] * servers, abs=1e-6)
+
+
+def test_an_order_with_a_misspelt_stage_warns_and_runs():
+    with pytest.warns(ms.AccuracyWarning, match="'Easy'.*'easy'"):
+        result = ms.replay([0, 2], [HARD, EASY], ["diagnose", "Easy", "hard"])
+    assert result.completions.tolist() == [14, 18]
+
+
 def tiny_steps(arrivals, paths, rank, servers, step):
     paths, ages, ends, tick = [list(path) for path in paths], [0] * len(paths), [math.nan] * len(paths), 0
     while any(paths):

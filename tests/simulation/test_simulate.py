@@ -74,6 +74,12 @@ def test_one_seed_gives_one_result_and_the_same_jobs_under_every_policy():
     assert run(policy="fcfs", seed=2).mean != fcfs.mean()
 
 
+def test_a_generator_as_the_seed():
+    run, rng = partial(simulate, R, 0.5, jobs=20_000), np.random.default_rng(5)
+    first, second = run(seed=rng).mean, run(seed=rng).mean
+    assert first == run(seed=np.random.default_rng(5)).mean != second
+
+
 def test_quantiles():
     run, q = simulate(MM1, 0.5, policy="fcfs", jobs=400_000, keep=True), np.array([0.1, 0.5, 0.99])
     assert run.quantile(q) == pytest.approx(np.quantile(run.response_times, q), rel=1e-3)
@@ -109,6 +115,11 @@ def test_a_wrong_model_costs():
     assert simulate(R, 0.8, model=wrong, jobs=100_000).interval[0] > ms.mean_response_time(R, 0.8)
 
 
+def test_a_model_that_knows_none_of_the_stages_warns():
+    with pytest.warns(ms.AccuracyWarning, match="knows none.*'diagnose'"):
+        simulate(R, 0.5, model=ms.stage(5, "repair"), jobs=20_000)
+
+
 def check_executor(executor):
     run = partial(simulate, ms.example("G"), 0.5, jobs=50_000, replications=3, keep=True)
     serial, parallel = (
@@ -132,16 +143,21 @@ def test_dask_gives_the_serial_result():
         check_executor(client.get_executor())
 
 
-def test_memory_does_not_grow_with_the_run():
-    def peak(jobs):
-        tracemalloc.start()
-        simulate(R, 0.8, jobs=jobs)
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return most
+def peak_memory(**options):
+    simulate(R, 0.5, jobs=20_000)
+    tracemalloc.start()
+    simulate(R, 0.5, **options)
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return most
 
-    simulate(R, 0.8, jobs=100_000)
-    assert peak(4_000_000) < 1.1 * peak(400_000)
+
+def test_memory_does_not_grow_with_the_run():
+    assert peak_memory(jobs=4_000_000) < 1.1 * peak_memory(jobs=400_000)
+
+
+def test_replications_cost_no_memory():
+    assert peak_memory(jobs=1000, replications=300) < 1.1 * peak_memory(jobs=300_000)
 
 
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c(capsys):
@@ -175,6 +191,11 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(capsys):
         ({"policy": "lifo"}, "unknown policy"),
         ({"policy": ["easy", "hard"]}, "lacks the stages 'diagnose'"),
         ({"policy": ["easy", "hard", "diagnosis"]}, "unknown stage 'diagnosis'"),
+        ({"preempt": "sometimes"}, "unknown preempt 'sometimes'"),
+        ({"preempt": 0}, "quantum must be positive"),
+        ({"policy": "ps", "preempt": "never"}, "no meaning"),
+        ({"aging": -1}, "aging is negative"),
+        ({"weights": {"easy": 2}}, "known on arrival"),
         ({"classes": [5, 2]}, "rising order"),
     ],
 )

@@ -14,7 +14,10 @@ folders are internal, and docs/architecture.md is their map.
 
 from . import bpop
 from ._support.warning import AccuracyWarning
-from .advice.holdout import Estimate, Measured, Outcome, estimate
+from .advice.holdout import Estimate, Outcome, estimate
+from .advice.intervals import Measured
+from .advice.recommendation import Recommendation, ScoredRule
+from .advice.usage import Usage
 from .analysis.response_time import mean_queueing_time, mean_response_time, response_time_by_class
 from .composition.files import example, load_job, save_job
 from .composition.job import DONE, Job, mixture, sequence, stage
@@ -45,12 +48,15 @@ __all__ = [
     "Outcome",
     "Policy",
     "Problem",
+    "Recommendation",
     "Replay",
     "Run",
     "SJPFunction",
+    "ScoredRule",
     "Service",
     "Size",
     "TableRow",
+    "Usage",
     "__version__",
     "bpop",
     "empirical",

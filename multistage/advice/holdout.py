@@ -1,49 +1,35 @@
-"""What scheduling by stage saves on jobs that the model has not seen.
+"""`estimate`: learn from the earlier half of a log, and replay the later half."""
 
-The earlier half of a log is fitted and the later half replayed. Intervals come from leaving out each of a
-few runs of jobs in turn (the jackknife), from all policies at once, so that comparisons are paired.
-"""
-
-from collections.abc import Iterator, Mapping
+import math
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arguments import as_number
-from .._support.arrays import Floats, Ints
+from .._support.arguments import as_count, as_number
 from ..analysis.response_time import mean_response_time
-from ..composition.job import Job, stage
-from ..composition.paths import Paths
-from ..logs.fitting import check_log, fit_paths, observed, typed, types
-from ..logs.log import Log, paths_of
-from ..simulation.replay import replay
+from ..composition.job import Job
+from ..logs.fitting import check_log
+from ..logs.log import Log
+from ..scheduling.preempt import Preempt, as_preempt
+from .intervals import Measured, hides_its_tail, with_span
+from .ladder import LADDER, best_seeing, ignoring_stages
+from .recommendation import Adviser, Recommendation, ScoredRule
+from .sample import Sample, from_job, from_log
+from .trial import Arrivals, Contender, Scores, System, Trial
+from .usage import Usage, busy_servers, usage_of
+from .verdict import RIVALS, Verdict, judge
 
-#: The policies that know nothing of stages or sizes. A gain is measured against the best of them.
-RIVALS = ("blind", "fcfs", "ps", "fb")
-FEWEST_JOBS = 100
-_BATCHES, _FEWEST_BATCHES = 20, 5
-_SHORT, _FOLDS = 4_000, 10
-_SLIGHT, _WORTHWHILE = 0.01, 0.05
-_TITLES = {"blind": "blind Gittins", "fcfs": "FCFS", "ps": "PS", "fb": "FB"}
-
-#: By name: a policy, the model that it takes its indices from, and the later jobs as it sees them.
-_Contest: TypeAlias = Mapping[str, tuple[str, Job, Paths]]
-
-
-class Measured(NamedTuple):
-    """A value and its 95% interval, which has no ends if there was too little data."""
-
-    value: float
-    low: float
-    high: float
+#: Priority levels are tuned to the earlier jobs' own load, but to no more than this.
+_HIGHEST_LOAD = 0.99
 
 
 class Outcome(NamedTuple):
     """A policy's mean response time in the model, and its mean and 99th percentile in the replay.
 
-    `gain` is the fraction of this policy's mean that "gittins" saves, on the same jobs.
+    `gain` is the fraction of this policy's mean that "gittins" saves, on the same jobs. `predicted` is NaN
+    where there is no formula, as for several servers.
     """
 
     predicted: float
@@ -54,67 +40,123 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """The result of `estimate`. It prints as a table."""
+    """The result of `estimate`. It prints as tables. The advice is worked out when it is first asked for.
 
-    verdict: Literal["gain", "no gain", "too little data"]
+    Attributes
+    ----------
+    verdict, summary : str
+        Whether stages help: "gain", "no gain" or "too little data", and the same in a sentence.
+    rival : str
+        The best policy that ignores stages.
+    policies : dict
+        An `Outcome` for each named policy, on this server. One that cannot switch freely has no "ps".
+    load, servers, preempt, arrivals
+        The system in the replay.
+    fitted, replayed : int
+        How many earlier and later jobs there were.
+    model : Job
+        The job fitted to the earlier ones.
+    usage : Usage
+        How busy the system was that wrote the log.
+    doubt : str
+        Why the intervals were withheld, or "" if they were not.
+    """
+
+    verdict: Verdict
     summary: str
     rival: str
     policies: dict[str, Outcome]
     load: float
-    arrivals: Literal["recorded", "poisson"]
+    arrivals: Arrivals
     fitted: int
     replayed: int
     model: Job = field(compare=False)
+    servers: int
+    preempt: Preempt
+    usage: Usage
+    doubt: str
+    _adviser: Adviser = field(compare=False)
 
     @property
     def gain(self) -> Measured:
         """The fraction of mean response time saved against `rival`, the best policy that ignores stages."""
         return self.policies[self.rival].gain
 
+    @property
+    def ladder(self) -> dict[str, ScoredRule]:
+        """Every rule that was tried, by name, from the simplest up. The last, "srpt", is only a yardstick."""
+        return self._adviser.ladder
+
+    @property
+    def recommendation(self) -> Recommendation:
+        """The simplest rule that the server allows and that gets most of the gain. It may be FCFS."""
+        return self._adviser.recommendation
+
+    @property
+    def with_aging(self) -> Recommendation | None:
+        """The best rule with aging whose 99th percentile was no worse than FCFS's on the earlier jobs."""
+        return self._adviser.with_aging
+
+    @property
+    def sources(self) -> dict[str, Measured]:
+        """What this server's Gittins rule saves on FCFS if it sees "neither", "types", "stages" or "both".
+
+        Without `by` there are no types, and only "neither" and "stages" are given.
+        """
+        return self._adviser.sources
+
     def __repr__(self) -> str:
-        lines = [f"{'policy':<10}{'model':>10}{'replay':>10}{'99th pct':>10}  saved by gittins"]
+        lines = [self.summary, f"{'policy':<10}{'model':>10}{'replay':>10}{'99th pct':>10}  saved by gittins"]
         for name, (predicted, mean, p99, gain) in self.policies.items():
-            saved = "" if name in ("gittins", "srpt") else percent(gain)
-            lines.append(f"{name:<10}{predicted:10.4g}{mean.value:10.4g}{p99.value:10.4g}  {saved}".rstrip())
-        return "\n".join([self.summary, *lines])
-
-
-def percent(gain: Measured) -> str:
-    value, low, high = (f"{round(x, 3) + 0.0:.1%}" for x in gain)
-    return f"{value} ({low} to {high})" if np.isfinite(gain.low) else value
+            saved = "" if name in ("gittins", "srpt") else with_span(gain)
+            model = "–" if math.isnan(predicted) else f"{predicted:.4g}"
+            lines.append(f"{name:<10}{model:>10}{mean.value:10.4g}{p99.value:10.4g}  {saved}".rstrip())
+        lines += [
+            "",
+            self.recommendation.summary,
+            f"{'rule':<20}{'replay':>10}{'99th pct':>10}  saves on FCFS",
+        ]
+        for name, rule in self.ladder.items():
+            saved = with_span(rule.saving) + ("" if rule.allowed else ", out of reach")
+            lines.append(f"{name:<20}{rule.mean.value:10.4g}{rule.p99.value:10.4g}  {saved}")
+        return "\n".join(lines)
 
 
 def estimate(
-    log: Log,
+    log: Log | Job,
     load: float = 0.8,
     *,
     by: str | ArrayLike | None = None,
     bins: int | None = None,
-    arrivals: Literal["recorded", "poisson"] | None = None,
+    arrivals: Arrivals | None = None,
     seed: int = 0,
+    servers: int = 1,
+    preempt: Preempt = "always",
 ) -> Estimate:
-    """Fit the earlier half of a log, and replay the later half under every policy, on one server.
+    """Learn from the earlier half of a log, replay the later half under many rules, and recommend one.
 
     Parameters
     ----------
     log
-        The result of `read_log`.
+        The result of `read_log`. Or a job: the rules then know it exactly, and meet jobs drawn from it.
     load
-        The fraction of time that the server is to be busy. Arrival times are stretched to give it.
+        The fraction of time that each server is to be busy. Arrival times are stretched to give it.
     by, bins
         As for `fit`. The policy "stages" then shows what is saved without the types.
     arrivals
-        By default the recorded ones if the log has any, and Poisson arrivals otherwise.
+        "recorded", the default if the log has any; "poisson"; or "unstretched", which takes the recorded
+        ones as they are. The load is then the log's own, whatever `load` says.
     seed
         For Poisson arrivals.
+    servers, preempt
+        As for `simulate`: how many jobs can be in service at once, and when one may be left unfinished.
 
     Returns
     -------
     Estimate
-        `verdict` is "gain", "no gain" or "too little data", and `summary` says it in a sentence. `gain` is
-        the fraction of mean response time saved against `rival`, the best policy that ignores stages.
-        `policies[name]` has `predicted`, `mean`, `p99` and `gain`. Whatever is measured has a `value` and a
-        95% interval from `low` to `high`. `model` is the job fitted to the earlier half.
+        Its `recommendation` says which rule to use, and its `ladder` has all that were tried. Its `verdict`
+        says whether stages help at all. Whatever is measured has a `value` and a 95% interval from `low` to
+        `high`.
 
     Examples
     --------
@@ -124,167 +166,134 @@ def estimate(
     >>> log = ms.read_log(pd.DataFrame({"find": sizes, "fix": sizes[::-1]}), stages=["find", "fix"])
     >>> ms.estimate(log, load=0.75).verdict
     'gain'
+    >>> ms.estimate(log, load=0.75, servers=2, preempt="never", by=sizes).recommendation.headline
+    'Start jobs in a fixed order of type, and never interrupt one.'
     """
-    check_log(log, by, bins)
-    check_load(load)
+    if not 0 < as_number(load, "load") < 1:
+        raise ValueError(f"load must be above 0 and below 1, not {load:g}")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}")
-    if arrivals not in (None, "recorded", "poisson"):
-        raise ValueError(f'arrivals must be "recorded" or "poisson", not {arrivals!r}')
-    half, work = len(log) // 2, log.work
-    if not can_hold_out(log):
+    if arrivals not in (None, *get_args(Arrivals)):
+        raise ValueError(f'arrivals must be "recorded", "unstretched" or "poisson", not {arrivals!r}')
+    servers, preempt = as_count(servers, "servers"), as_preempt(preempt)
+    everyone, usage = _jobs(log, by, bins, seed)
+    earlier, later = everyone.halves()
+    system = System(load, servers, preempt, _kind_of_arrivals(arrivals, later), seed)
+    known_system = system
+    if system.arrivals == "unstretched":
+        known_system, system = _at_their_own_loads(system, earlier, later, usage)
+
+    trial = Trial(later, system, hides_its_tail(everyone.work))
+    contest = _named_policies(earlier, system)
+    scores = trial.score(contest)
+    policies = {name: _outcome(name, contest[name], scores, earlier, trial) for name in contest}
+    gains = {name: policies[name].gain for name in RIVALS if name in policies}
+    # Where little may be interrupted, the other rivals come to the same as FCFS, which is the plainer name.
+    rivals = gains if preempt == "always" else ["fcfs", *gains]
+    rival = min(rivals, key=lambda name: round(gains[name].value, 9))
+    what = "stages" if by is None else "types and stages"
+    verdict, summary = judge(gains, rival, len(everyone), what, trial.doubt)
+    return Estimate(
+        verdict=verdict,
+        summary=summary,
+        rival=rival,
+        policies=policies,
+        load=system.load,
+        arrivals=system.arrivals,
+        fitted=len(earlier),
+        replayed=len(later),
+        model=earlier.model("both"),
+        servers=servers,
+        preempt=preempt,
+        usage=usage,
+        doubt=trial.doubt,
+        _adviser=_adviser(earlier, known_system, trial, scores),
+    )
+
+
+def _jobs(log: Log | Job, by: str | ArrayLike | None, bins: int | None, seed: int) -> tuple[Sample, Usage]:
+    if isinstance(log, Job):
+        if by is not None or bins is not None:
+            raise ValueError("by= and bins= are for a log, and this is a job")
+        if not log.mean():
+            raise ValueError("every stage of this job has size zero, so there is nothing to schedule")
+        return from_job(log, seed), Usage(None, None, None)
+    check_log(log, by, bins)
+    if len(log) < 4 or not all(part.any() for part in np.split(log.work, [len(log) // 2])):
         raise ValueError(
             "too little data: the log's earlier and later halves each need two jobs and some work"
         )
-    recorded = None if log.arrivals is None or log.arrivals[half] == log.arrivals[-1] else log.arrivals[half:]
-    if arrivals == "recorded" and recorded is None:
+    return from_log(log, by, bins), usage_of(log)
+
+
+def _kind_of_arrivals(asked: Arrivals | None, later: Sample) -> Arrivals:
+    if later.times is not None and np.ptp(later.times):
+        return asked or "recorded"
+    if asked in ("recorded", "unstretched"):
         raise ValueError(
             "the log has no arrival times to replay: name their column with arrival= in read_log"
         )
-    views = {"gittins": paths_of(log)}
-    if by is not None:
-        views = {"gittins": typed(paths_of(log), *types(log, by, bins, half)), "stages": paths_of(log)}
-    earlier, later = np.arange(half), np.arange(half, len(log))
-    contest = {
-        name: ("gittins", fit_paths(_take(paths, earlier)), _take(paths, later))
-        for name, paths in views.items()
-    }
-    totals = stage(observed(work[:half]), name="total")
-    whole = Paths(("total",), np.arange(len(later) + 1), np.zeros(len(later), np.int64), work[half:])
-    contest |= {name: (name, totals, whole) for name in (*RIVALS, "srpt")}
-
-    rng, poisson = np.random.default_rng(seed), arrivals == "poisson" or recorded is None
-    if poisson and len(later) < _SHORT:
-        samples = _many_passes(contest, work[half:], load, rng)
-    else:
-        times = np.cumsum(rng.exponential(size=len(later))) if poisson or recorded is None else recorded
-        samples = _one_pass(contest, work[half:], load, times)
-    figures = [(sample.mean(axis=1), np.quantile(sample, 0.99, axis=1)) for sample in samples]
-    means, tails = np.transpose(figures, (1, 2, 0))
-
-    policies = {}
-    for (name, (policy, model, _)), mean, tail in zip(contest.items(), means, tails, strict=True):
-        ratio = _jackknife(means[0] / mean)
-        predicted = float(mean_response_time(model, load=load, policy=policy))
-        gain = Measured(1 - ratio.value, 1 - ratio.high, 1 - ratio.low)
-        policies[name] = Outcome(predicted, _jackknife(mean), _jackknife(tail), gain)
-    rival = min(RIVALS, key=lambda name: round(policies[name].gain.value, 9))
-    verdict, summary = _judge(policies, rival, len(log), by is not None)
-    source: Literal["recorded", "poisson"] = "poisson" if poisson else "recorded"
-    return Estimate(verdict, summary, rival, policies, load, source, half, len(later), contest["gittins"][1])
+    return "poisson"
 
 
-def check_load(load: float) -> None:
-    if not 0 < as_number(load, "load") < 1:
-        raise ValueError(f"load must be above 0 and below 1, not {load:g}")
-
-
-def can_hold_out(log: Log) -> bool:
-    return len(log) >= 4 and all(part.any() for part in np.split(log.work, [len(log) // 2]))
-
-
-def _take(paths: Paths, jobs: Ints) -> Paths:
-    names, offsets, stages, durations = paths
-    counts = np.diff(offsets)[jobs]
-    ends = np.cumsum(counts)
-    visits = np.repeat(offsets[jobs + 1] - ends, counts) + np.arange(ends[-1])
-    return Paths(names, np.append(0, ends), stages[visits], durations[visits])
-
-
-def _stretched(times: Floats, work: Floats, load: float) -> Floats:
-    return (times - times[0]) / np.ptp(times) * work.mean() * (len(times) - 1) / load  # type: ignore[no-any-return]
-
-
-def _responses(contest: _Contest, jobs: Ints, arrivals: Floats) -> Floats:
-    """A row of response times for each policy."""
-    return np.array(
-        [
-            replay(arrivals, _take(paths, jobs), policy, model=model).response_times
-            for policy, model, paths in contest.values()
-        ]
+def _at_their_own_loads(
+    system: System, earlier: Sample, later: Sample, usage: Usage
+) -> tuple[System, System]:
+    """The system with the earlier jobs' own load, and with the later jobs'."""
+    assert earlier.times is not None and later.times is not None
+    if usage.average is None:
+        raise ValueError(
+            "unstretched arrivals need the unit of the durations: give it with unit= in read_log"
+        )
+    busy = busy_servers(later.times, later.work)
+    if busy >= system.servers:
+        enough = max(math.floor(busy) + 1, usage.peak or 0)
+        raise ValueError(
+            f"unstretched, the later jobs keep {busy:.3g} servers busy on average, so a queue for "
+            f"{system.servers} would only grow: pass the number that you have, such as servers={enough}"
+        )
+    before = busy_servers(earlier.times, earlier.work) if np.ptp(earlier.times) else math.inf
+    return (
+        system._replace(load=min(before / system.servers, _HIGHEST_LOAD)),
+        system._replace(load=busy / system.servers),
     )
 
 
-def _one_pass(contest: _Contest, work: Floats, load: float, times: Floats) -> Iterator[Floats]:
-    """The response times of all jobs, and then of all but one batch, for each batch.
-
-    Every policy keeps the server busy, so all have the same busy periods, and nothing carries over from one
-    to the next. A batch is therefore a run of whole busy periods.
-    """
-    arrivals, jobs = _stretched(times, work, load), np.arange(len(work))
-    yield (responses := _responses(contest, jobs, arrivals))
-    slack = arrivals - (np.cumsum(work) - work)
-    idle = np.flatnonzero((slack >= np.maximum.accumulate(slack)) & (work > 0))
-    wanted = np.searchsorted(idle, np.arange(_BATCHES) * len(work) / _BATCHES)
-    starts = np.unique(idle[wanted[wanted < len(idle)]])
-    if len(starts) >= _FEWEST_BATCHES:
-        for batch in np.split(jobs, starts[1:]):
-            yield np.delete(responses, batch, axis=1)
+def _named_policies(earlier: Sample, system: System) -> dict[str, Contender]:
+    contest = {"gittins": best_seeing("both", earlier, system)}
+    if earlier.types is not None:
+        contest["stages"] = best_seeing("stages", earlier, system)
+    for name in (*RIVALS, "srpt"):
+        if name != "ps" or system.preempt == "always":
+            contest[name] = ignoring_stages(name, earlier, system.preempt)
+    return contest
 
 
-def _many_passes(contest: _Contest, work: Floats, load: float, rng: np.random.Generator) -> Iterator[Floats]:
-    """The same for a short log with Poisson arrivals, where one pass would mostly measure the arrivals' luck.
-
-    The jobs come round again and again. That adds no jobs, so each batch is left out of a run of its own.
-    """
-    everyone = np.arange(len(work))
-    others = [np.delete(everyone, batch) for batch in np.array_split(everyone, _FOLDS)]
-    if len(work) < _FOLDS or not all(work[jobs].any() for jobs in others):
-        others = []
-    visits = len(contest["gittins"][2].stages) / len(work)
-    length = _FOLDS * _SHORT * min(1, 50 / visits)
-    for kept in [everyone, *others]:
-        jobs = np.tile(kept, int(length / len(kept)) + 1)
-        arrivals = _stretched(np.cumsum(rng.exponential(size=len(jobs))), work[jobs], load)
-        yield _responses(contest, jobs, arrivals)
-
-
-def _jackknife(values: Floats) -> Measured:
-    """A positive statistic, from its value on all jobs and then without each batch."""
-    from scipy.special import stdtrit  # slow to import
-
-    value, others = float(values[0]), values[1:]
-    if not len(others) or not others.all():
-        return Measured(value, 0.0, np.inf)
-    spread = stdtrit(len(others) - 1, 0.975) * np.sqrt((len(others) - 1) * np.log(others).var())
-    return Measured(value, value / float(np.exp(spread)), value * float(np.exp(spread)))
-
-
-def size_of(gain: float) -> str:
-    return "A gain" if gain >= _WORTHWHILE else "A small gain" if gain >= _SLIGHT else "No gain"
-
-
-def _judge(
-    policies: dict[str, Outcome], rival: str, jobs: int, with_types: bool
-) -> tuple[Literal["gain", "no gain", "too little data"], str]:
-    gain = policies[rival].gain
-    if jobs < FEWEST_JOBS:
-        return (
-            "too little data",
-            f"Too little data. The log has {jobs} jobs, and an estimate needs {FEWEST_JOBS} or more.",
-        )
-    if not np.isfinite(gain.low):
-        return "too little data", (
-            "Too little data. The work comes in too few bursts to give an interval. "
-            "Try a lower load or a longer log."
-        )
-    what = "types and stages" if with_types else "stages"
-    value, interval = percent(gain).split(" (")
-    measured = (
-        f"Against {_TITLES[rival]}, the best policy that ignores {what}, scheduling by {what} "
-        f"saved {value} of mean response time (95% interval: {interval}."
+def _outcome(name: str, rule: Contender, scores: dict[str, Scores], earlier: Sample, trial: Trial) -> Outcome:
+    own, predicted = scores[name], _predicted(rule, earlier, trial.system)
+    return Outcome(
+        predicted, trial.measure(own.means), trial.measure(own.tails), trial.saving(scores["gittins"], own)
     )
-    if gain.value < -0.0005:
-        measured += " A negative saving is a loss."
-    if gain.low > 0 and gain.value >= _SLIGHT:
-        if unsure := [_TITLES[name] for name in RIVALS if policies[name].gain.low <= 0]:
-            measured += f" Against {' or '.join(unsure)} the saving is less certain, and may be nil."
-        return "gain", f"{size_of(gain.value)}. {measured}"
-    if min(policies[name].gain.high for name in RIVALS) < _WORTHWHILE:
-        return "no gain", f"No gain. {measured}"
-    if gain.value < _SLIGHT:
-        return (
-            "too little data",
-            f"No gain was seen, though there is too little data to rule one out. {measured}",
+
+
+def _predicted(rule: Contender, earlier: Sample, system: System) -> float:
+    """The mean response time in the model, or NaN if there is no formula."""
+    if system.servers > 1:
+        return math.nan
+    model = earlier.model(rule.sight)
+    try:
+        return mean_response_time(
+            model, system.load, policy=rule.policy, model=rule.model, preempt=rule.preempt
         )
-    return "too little data", f"Too little data to tell a gain from chance. {measured}"
+    except ValueError as error:
+        if "no exact formula" in str(error):
+            return math.nan
+        raise
+
+
+def _adviser(earlier: Sample, system: System, trial: Trial, scores: dict[str, Scores]) -> Adviser:
+    """An adviser that starts from the scores of the named policies, where those are the ladder's too."""
+    known, later = earlier.without_hindsight(earlier), trial.sample.without_hindsight(earlier)
+    if known is earlier and later is trial.sample and system.preempt == "always":
+        return Adviser(earlier, system, trial, {name: scores[name] for name in scores if name in LADDER})
+    return Adviser(known, system, Trial(later, trial.system, trial.heavy), {})

@@ -3,9 +3,11 @@
 #: The report notebook's own parameters. Each also has the type of its value.
 STUDY: dict[str, tuple[type, str, str]] = {
     "load": (float, "X", "the fraction of time that a server is busy (default: 0.8)"),
+    "servers": (int, "N", "how many jobs can be in service at once (default: 1)"),
+    "preempt": (str, "WHEN", "when a job can be interrupted: always (default), stages, never, or a slice"),
     "by": (str, "COLUMN", "something known on arrival, which splits the jobs into types"),
     "bins": (int, "N", "the most types to make"),
-    "arrivals": (str, "KIND", "recorded or poisson (default: recorded, if the log has any)"),
+    "arrivals": (str, "KIND", "recorded (default), which are stretched to the load; unstretched; or poisson"),
     "seed": (int, "N", "for Poisson arrivals"),
 }
 

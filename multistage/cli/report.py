@@ -20,7 +20,13 @@ from .parameters import parse
 from .project import ROOT
 
 NOTEBOOK = ROOT / "notebooks" / "report.ipynb"
-DOWNLOADS = {"priorities.csv": "the priority table", "job.toml": "the model, as a job file"}
+DOWNLOADS = {
+    "rule.py": "the code of the recommended rule",
+    "model.toml": "the model that the code above reads; save it beside your program",
+    "totals.toml": "the job sizes that the code above reads; save it beside your program",
+    "priorities.csv": "every priority of full Gittins, for a server that can switch at any moment",
+    "job.toml": "the model of all the jobs, as a job file",
+}
 
 
 def parameters(text: str) -> dict[str, object]:
@@ -102,10 +108,12 @@ def _output(output: Any) -> str:
     data = output.get("data", {"text/plain": output.get("text", "")})
     if "image/svg+xml" in data:
         picture = b64encode(data["image/svg+xml"].encode()).decode()
-        return f'<img alt="Stage diagram" src="data:image/svg+xml;base64,{picture}">'
+        return (
+            f'<div class="scroll"><img alt="Stage diagram" src="data:image/svg+xml;base64,{picture}"></div>'
+        )
     if "image/png" in data:
         alt = escape(output.metadata.get("image/png", {}).get("alt", "A plot"))
-        return f'<img alt="{alt}" src="data:image/png;base64,{data["image/png"]}">'
+        return f'<div class="scroll"><img alt="{alt}" src="data:image/png;base64,{data["image/png"]}"></div>'
     if "text/markdown" in data:
         return str(markdown(data["text/markdown"]))
     return str(data.get("text/html") or f"<pre>{escape(data['text/plain'])}</pre>")

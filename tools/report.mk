@@ -5,5 +5,5 @@ export LOG OUT
 
 .PHONY: report
 
-report: | $(READY) ## would scheduling by stage help? LOG=jobs.csv, or a job file; writes one HTML page
+report: | $(READY) ## which rule should serve these jobs? LOG=jobs.csv, or a job file; writes one HTML page
 	@$(PY) -m tools.report $(BUILD)/reports

@@ -123,7 +123,7 @@ def test_the_installed_report(command):
     shutil.copy(ROOT / "data" / "logs" / "generated-stages.csv", "log.csv")
     said = run(command, "report", "log.csv", "--out", "page.html", "--load", "0.7", "--by", "kind")
     assert said.endswith("wrote page.html\n") and sorted(os.listdir()) == ["log.csv", "page.html"]
-    assert "load 0.7" in Path("page.html").read_text(encoding="utf-8")
+    assert "busy 70% of the time" in Path("page.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("wheel", [str(ROOT)], indirect=True, ids=["wheel"])  # once: it runs every notebook

@@ -96,7 +96,8 @@ def _best_cuts(queue: _Queue, ranks: Ranks, count: int) -> Floats:
     levels, profile = queue.profile(ranks, search=True)
     bars = _spread_out(profile, queue.load)
     costs = np.where(bars[:, None] < bars, queue.time_between(profile, bars[:, None], bars), np.inf)
-    least, previous = costs[0], []  # the best way to reach each bar with one priority, then two, and so on
+    least = costs[0]  # the best way to reach each bar with one priority, then with two, and so on
+    previous: list[Ints] = []
     while len(previous) + 1 < count:
         totals = least[:, None] + costs
         if not totals[:, -1].min() < least[-1] * (1 - 1e-7):

@@ -67,7 +67,7 @@ def cut(size: Size, segments: Floats, preempt: Preempt, level: int) -> Pieces:
         unseen_turns = preempt * work[~in_turn].sum()
     if size.tail_power < _HEAVY and (in_turn[-1] or not rising[-1]):
         seen = atom @ right**2 + spread @ left**2 + moment @ (2 * left + 2 / 3 * (right - left))
-        unseen_tail = max(size.second_moment - seen, 0.0)
+        unseen_tail = max(size.second_moment - float(seen), 0.0)
 
     turns = turns[turns < cells.edges[-1]]
     if len(turns):

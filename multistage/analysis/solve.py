@@ -46,27 +46,26 @@ def as_question(
         stage_weights(seen, weights)
     if aging or (isinstance(policy, Policy) and policy.aging):
         refuse("with aging, a job's priority depends on how long it has waited, and so on all other jobs")
+    if policy == "blind" and preempt in ("stages", "never"):
+        policy = "fb"  # the same order wherever there is a formula, and it needs no table
     return Question(job, policy, model if policy in ("gittins", "blind", "serpt") else None, preempt, weights)
 
 
 def queueing_times(question: Question, kinds: Sequence[Kind], loads: Floats, tolerance: float) -> Floats:
     """A row for each kind of job, or one for all jobs if no kinds are given, and a column for each load."""
-    busy = np.flatnonzero(loads)
+    busy, policy = np.flatnonzero(loads), question.policy
     rho, times = loads.ravel()[busy], np.zeros((max(len(kinds), 1), loads.size))
     sizes = _sizes_to_cut(question, kinds) if len(busy) else []
+    slack = max((size.slack for size in sizes), default=1.0) if policy != "fb" else 1.0
 
     def compute(level: int) -> Floats:
-        return (
-            np.array([_at_loads(rho, terms) for terms in _terms(question, kinds, level)])
-            if len(busy)
-            else rho
-        )
+        if not len(busy):
+            return rho
+        return np.array([_at_loads(rho, terms) for terms in _terms(question, kinds, level, slack)])
 
-    policy = question.policy
-    slack = max((size.slack for size in sizes), default=1.0) if policy != "fb" else 1.0
     what = f"the mean time under {policy!r}" if isinstance(policy, str) else "the mean time under this rule"
     times[:, busy] = converge(compute, sizes, tolerance, what, slack)[0]
-    if len(busy) and not sizes:
+    if len(busy) and not sizes:  # even the moments may be out
         warn_of_errors(every_job(graph_of(question.job)).graph.sizes, tolerance)
     return np.where(times == _ENDLESS, math.inf, times)
 
@@ -74,7 +73,7 @@ def queueing_times(question: Question, kinds: Sequence[Kind], loads: Floats, tol
 def _sizes_to_cut(question: Question, kinds: Sequence[Kind]) -> list[Size]:
     """The sizes of which the answer needs more than the moments."""
     policy, graphs = question.policy, [graph_of(question.job)]
-    if policy in ("fcfs", "ps") or (policy in ("blind", "fb") and question.preempt in ("stages", "never")):
+    if policy in ("fcfs", "ps") or (policy == "fb" and question.preempt in ("stages", "never")):
         return []
     if question.model is not None:
         graphs.append(graph_of(question.model))
@@ -83,7 +82,7 @@ def _sizes_to_cut(question: Question, kinds: Sequence[Kind]) -> list[Size]:
     return [size for graph in graphs for size in graph.sizes]
 
 
-def _terms(question: Question, kinds: Sequence[Kind], level: int) -> list[Terms]:
+def _terms(question: Question, kinds: Sequence[Kind], level: int, slack: float) -> list[Terms]:
     job, policy, model, preempt, weights = question
     graphs = [kind.graph for kind in kinds] or [graph_of(job)]
     if policy == "fcfs":
@@ -93,7 +92,7 @@ def _terms(question: Question, kinds: Sequence[Kind], level: int) -> list[Terms]
     plain = preempt == "always" and model is None and not weights and not kinds
     if plain and isinstance(policy, str) and policy in _FORMULAS:
         return [_FORMULAS[policy](graph_of(job if policy == "gittins" else job.blind()), level)]
-    return tagged_terms(question, kinds, level)
+    return tagged_terms(question, kinds, level, slack)
 
 
 def _at_loads(loads: Floats, terms: Terms) -> Floats:

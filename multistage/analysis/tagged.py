@@ -33,10 +33,13 @@ class Question(NamedTuple):
     weights: Mapping[str, float] | None
 
 
-def tagged_terms(question: Question, kinds: Sequence[Kind], level: int) -> list[Terms]:
-    """The terms for each kind of job, or with no kinds given, for all jobs together."""
+def tagged_terms(question: Question, kinds: Sequence[Kind], level: int, slack: float) -> list[Terms]:
+    """The terms for each kind of job, or with no kinds given, for all jobs together.
+
+    A table is as fine as the `level`, less so if the sizes have `slack`: it would only follow their noise.
+    """
     job, policy, model, preempt, weights = question
-    tolerance = max(0.04 / level**2, _FINEST_TABLE) if level else _FINEST_TABLE
+    tolerance = max(0.04 * slack**1.5 / level**2, _FINEST_TABLE) if level else _FINEST_TABLE
     rule, graph = rule_for(job, policy, model, preempt, tolerance, weights), graph_of(job)
     everyone = [every_job(graph), *kinds]
     if rule.rows is None:

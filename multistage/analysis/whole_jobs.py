@@ -1,9 +1,10 @@
 """Profiles for rules that rank a job once and for all: by its first stage that takes time, or by its size."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from .._support.arrays import Floats, tail_sums
 from ..composition.graph import END, Graph, Row
@@ -71,7 +72,7 @@ def _size_moments(cells: Cells, levels: Floats) -> list[Floats]:
     return [np.bincount(bar, part, BARS * len(levels)).astype(np.float64) for part in parts]
 
 
-def _at_levels(values: ArrayLike) -> Floats:
+def _at_levels(values: NDArray[Any]) -> Floats:
     """What each step up to a bar adds, if all of it lies at the levels themselves."""
     return np.outer(values, np.arange(BARS) == AT).ravel().astype(np.float64)
 

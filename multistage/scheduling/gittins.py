@@ -16,9 +16,9 @@ from ..composition.graph import Graph, remembered
 from ..index.algorithm import profits_of
 from ..index.profit import Profit
 from ..sizes.size import Finite, Size, gather
+from .noise import denoised, steady_steps, without_drops
 from .preempt import Preempt, chance_of_time, multiples, onto_atoms, stretches, true_cells
-from .ranks import from_age, landmarks, last_age, steps
-from .serpt import denoised
+from .ranks import from_age, landmarks, last_age
 from .tabulate import halve_until_straight, joinable, simplify
 
 #: A finite job's table is exact while what follows its stages adds at most this many bends to it.
@@ -39,7 +39,7 @@ def gittins_segments(graph: Graph, stage: int, preempt: Preempt, level: int, tol
     else:
         ages = multiples(size, cells, preempt)
     index = after.inverse(lone.index_at(starts[: len(ages) - 1], 0))
-    segments = steps(ages, denoised(graph, index))
+    segments = steady_steps(graph, ages, index, tolerance)
     if isinstance(preempt, str) or onto_atoms(ages[-1:], cells)[0] >= last_age(cells, moment=1):
         return segments
     oldest = from_age(_free_segments(graph, stage, after, level, tolerance), ages[-1])
@@ -95,7 +95,7 @@ def _free_segments(graph: Graph, stage: int, after: Profit, level: int, toleranc
 
     knots = landmarks(cells, size.horizon(level), moment=1)
     pieces = halve_until_straight(index, knots, lambda ranks: ranks + floor, tolerance)
-    return simplify(pieces, tolerance / 2 * (pieces[:, 2:] + floor))
+    return without_drops(simplify(pieces, tolerance / 2 * (pieces[:, 2:] + floor)))
 
 
 def _bends(graph: Graph, after: Profit, pieces: Floats, tolerance: float) -> Floats:

@@ -46,9 +46,10 @@ def function_segments(
     if not isinstance(preempt, str):
         count = min(math.ceil(knots[-1] / preempt * (1 - 1e-12)), MOST_QUANTA)
         multiples = np.arange(count + 1) * preempt
-        parts.append(steps(multiples, rank(multiples[:-1])))
+        ranks = rank(multiples[:-1])
+        parts.append(steps(multiples, ranks))
         if count < MOST_QUANTA or multiples[-1] >= knots[-1]:
-            return run_on(parts[0], 0)
+            return run_on(parts[0], (ranks[-1] - ranks[-2]) / preempt if count > 1 else 0)
         knots = np.append(multiples[-1], knots[knots > multiples[-1]])
     parts.append(_follow(rank, knots, tolerance))
     return run_on(np.concatenate(parts), parts[-1][-1, SLOPE])
@@ -67,9 +68,37 @@ def _follow(rank: Callable[[Floats], Floats], knots: Floats, tolerance: float) -
         return np.abs(ranks - values[0]) + floor  # type: ignore[no-any-return]
 
     pieces = halve_until_straight(rank, knots, scale, tolerance)
+    pinned = np.append(pinned, _sharpen_peaks(rank, pieces))
     allowed = tolerance / 2 * scale(pieces[:, 2:])
     allowed = np.where(np.isin(pieces[:, :2], pinned), 1e-13 * np.abs(pieces[:, 2:]), allowed)
+    # Flat must stay flat: at a rank that rose ever so slightly, jobs would share the server.
+    allowed[(pieces[:, 2] == pieces[:, 3]) & (pieces[:, 0] < pieces[:, 1] * (1 - 1e-9))] = 0
     return simplify(pieces, allowed)
+
+
+def _sharpen_peaks(rank: Callable[[Floats], Floats], pieces: Floats) -> Floats:
+    """Move each corner between a rising piece and a falling one onto the function's peak. Returns the ages.
+
+    A job waits longest at a peak, and peaks of equal height, as in a periodic function, must stay tied.
+    """
+    before, after = pieces[:-1], pieces[1:]
+    joined = np.isclose(
+        before[:, 3], after[:, 2], rtol=1e-9, atol=1e-9 * np.abs(np.diff(before[:, 2:])[:, 0])
+    )
+    peaks = np.flatnonzero(joined & (before[:, 3] > before[:, 2]) & (after[:, 3] < after[:, 2]))[
+        :_MOST_PINNED
+    ]
+    low, high = before[peaks, 0], after[peaks, 1]
+    for _ in range(50):
+        middle, step = (low + high) / 2, (high - low) / 64
+        rises = rank(middle - step) < rank(middle + step)
+        low, high = np.where(rises, middle - step, low), np.where(rises, high, middle + step)
+    ages = (low + high) / 2
+    values = rank(ages)
+    better = (values > after[peaks, 2]) & (before[peaks, 0] < ages) & (ages < after[peaks, 1])
+    before[peaks[better], 1] = after[peaks[better], 0] = ages[better]
+    before[peaks[better], 3] = after[peaks[better], 2] = values[better]
+    return after[peaks, 0]
 
 
 def halve_until_straight(

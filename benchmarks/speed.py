@@ -107,7 +107,7 @@ def one_stage(python: str) -> Iterator[Row]:
     bare, expected = timed(lambda _: floors.sweep(values, weights))
     agree(indices, expected, 1e-7)
     measured = f"{ours / bare:.2g}× its time ({duration(ours)} against {duration(bare)})"
-    yield Row("Index at every age of 10⁶ points, against a bare sweep", "–", measured)
+    yield Row("Index at every age of 10⁶ points, against a bare sweep", "5×", measured, ours <= 5 * bare)
 
 
 class Growth(NamedTuple):

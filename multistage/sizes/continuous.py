@@ -91,7 +91,7 @@ def _first_look(law: Law) -> tuple[FromCdf | None, Floats]:
         from_cdf = fit_cdf(law.sf, law.low, law.high)
         return from_cdf, from_cdf.edges
     hints = law.landmarks()
-    if not law.has("cdf"):
-        with suppress(TooSlowError):  # a part that goes unseen still shows, as missing probability
+    if law.subclassed or not law.has("cdf"):
+        with suppress(TooSlowError):  # a part that goes unseen shows later, unless it is very rare
             hints = np.append(hints, peaks(partial(paced, law.scipy.logpdf, patience=2), law.low, law.high))
     return None, hints

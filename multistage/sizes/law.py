@@ -82,6 +82,11 @@ class Law:
         return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.scipy).__mro__)
 
     @property
+    def subclassed(self) -> bool:
+        """Whether this is a user's subclass, which may have any shape."""
+        return self.frozen and not type(self.scipy.dist).__module__.startswith("scipy.")
+
+    @property
     def histogram(self) -> tuple[Floats, Floats, bool] | None:
         """What an rv_histogram was made from: heights, edges, and whether the heights are densities."""
         if not self.frozen or not hasattr(self.scipy.dist, "_histogram"):

@@ -18,7 +18,8 @@ def paced(function: Callable[[Floats], Floats], ages: Floats | float, patience: 
     """`function(ages)`, unless a trial on a few of the ages shows that it needs over `patience` seconds."""
     ages = np.asarray(ages)
     if ages.size >= 256:
-        each = _seconds_for_each(function, ages.ravel()[:: min(ages.size // 16, 256)])
+        count = 16 if ages.size < _USUAL else 64
+        each = _seconds_for_each(function, ages.ravel()[:: ages.size // count])
         if each * (needed := max(ages.size, _USUAL)) > patience:
             raise TooSlowError(
                 f"scipy takes {1e3 * each:.2g} ms for each value, and some {needed:,} are needed. "

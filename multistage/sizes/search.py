@@ -25,7 +25,7 @@ def locate(logpdf: Callable[[Floats], Floats], start: float, end: float, hints: 
 
 
 def peaks(logpdf: Callable[[Floats], Floats], start: float, end: float) -> Floats:
-    """The ages at which the density peaks, on a scan in steps of 0.07%. This is for want of a cdf."""
+    """The ages at which the density peaks, on a scan in steps of 0.07%. It sees parts too rare for a cdf."""
     ages = start + 2.0 ** np.arange(-40, 60, 1 / 1024)
     ages = ages[ages < end]
     logs = np.nan_to_num(logpdf(ages), nan=-np.inf)

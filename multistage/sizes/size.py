@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import KeysView, Mapping, ValuesView
 from functools import cached_property
 
 import numpy as np
@@ -214,12 +214,13 @@ def empirical(samples: ArrayLike, weights: ArrayLike | None = None) -> Size:
     if not kept.any():
         raise ValueError("no sample is left: all are masked, or have weight 0")
     distinct, counts = gather(values[kept], counts[kept])
-    return Finite(distinct, counts / as_number(counts.sum(), "the sum of the weights"))
+    chances = counts / as_number(counts.sum(), "the sum of the weights")
+    return Finite(distinct[chances > 0], chances[chances > 0])
 
 
-def _unmasked(given: ArrayLike, what: str) -> tuple[Floats, Flags]:
+def _unmasked(given: object, what: str) -> tuple[Floats, Flags]:
     """The numbers, with 0 for any that are masked, and which those are."""
     if isinstance(given, np.ma.MaskedArray):
         return as_numbers(given.filled(0), what), np.ma.getmaskarray(given)
-    numbers = as_numbers(given, what)
+    numbers = as_numbers(list(given) if isinstance(given, KeysView | ValuesView) else given, what)
     return numbers, np.zeros(numbers.shape, bool)

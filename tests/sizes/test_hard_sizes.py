@@ -105,6 +105,11 @@ def test_a_rare_late_part_is_all_that_an_old_job_has_ahead(form):
     assert in_the_gap.sizes["a"].sample(0, 1000).mean() == pytest.approx(100.5, abs=0.05)
 
 
+def test_a_late_part_too_rare_to_show_in_the_cdf():
+    law = own(pdf=lambda x: np.exp(-x) + 1e-30 * ((x > 1000) & (x < 1001)), cdf=lambda x: -np.expm1(-x))
+    assert ms.sjp_index(ms.stage(law), age=300) == pytest.approx(700.5, rel=1e-6)
+
+
 def test_a_rare_late_atom():
     def pmf(k):
         return (1 - RARE) * 0.5**k + RARE * (k == 5000)
@@ -177,6 +182,7 @@ def test_the_conversions_work():
     expected = ms.empirical(pd.Series([1, 2, 2]))
     assert ms.empirical(series.index, weights=series) == expected
     assert ms.empirical(list(counts), weights=list(counts.values())) == expected
+    assert ms.empirical(counts.keys(), weights=counts.values()) == expected
 
 
 @pytest.mark.parametrize(

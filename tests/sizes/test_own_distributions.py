@@ -128,7 +128,7 @@ def test_a_slow_density_is_refused_after_a_few_values(monkeypatch):
     monkeypatch.setattr(time, "thread_time", lambda: 0.01 * len(asked))
     with pytest.raises(ValueError, match=r"10 ms for each value.*rv_histogram"):
         ms.stage(own(pdf=pdf, cdf=lambda x: -np.expm1(-x)))
-    assert len(asked) < 50
+    assert len(asked) < 200
 
 
 def test_a_slow_call_is_not_a_slow_density(monkeypatch):

@@ -29,4 +29,5 @@ READING: dict[str, tuple[str, str]] = {
     "timezone": ("ZONE", "the zone of times that name none, such as Europe/Paris"),
     "encoding": ("NAME", "the encoding of a text file"),
     "sheet": ("NAME", "the sheet of a workbook"),
+    "nested": ("true|false", "whether rows enclose others of their job, as tracing spans do"),
 }

@@ -38,9 +38,8 @@ def parameters(text: str) -> dict[str, object]:
 def sort_out(chosen: Mapping[str, Any]) -> dict[str, object]:
     """The notebook's parameters. The arguments of `read_log`, given as text, go into its `reading`."""
     reading = {name: value for name, value in chosen.items() if name in READING}
-    if "dayfirst" in reading:
-        word = reading["dayfirst"]
-        reading["dayfirst"] = {"true": True, "false": False}.get(word.lower(), word)
+    for name in reading.keys() & {"dayfirst", "nested"}:
+        reading[name] = {"true": True, "false": False}.get(reading[name].lower(), reading[name])
     if "stages" in reading:
         reading["stages"] = _columns(reading["stages"])
     if isinstance(job := reading.get("job"), str) and re.fullmatch(r"\[.*\]", job):

@@ -1,6 +1,12 @@
 """From a file to a `Log`, and from a `Log` to a job. This is beyond the paper: see docs/logs.md.
 
-A file passes through `text` (bytes to characters), `table` (cells), `columns` (which column is what),
-`numbers` and `times` (cells to values), `shapes` (visits to stages) and `assemble` (jobs). Those modules
-need pandas, and are imported by the first call of `read_log`. `fitting` makes the job.
+| Step | Modules |
+|---|---|
+| Bytes to a `table` of cells | `text`, `formats`, `records`, `workbooks`, `arrow` |
+| Which column is what | `columns`, `jobs` and `wide`, from `names` and `probes` |
+| Cells to values | `numbers`, `times` |
+| Rows to visits | `shapes`, `events`, `faults`, `nesting` |
+| Visits to jobs in order | `assemble` |
+
+Those modules need pandas, and are imported by the first call of `read_log`. `fitting` makes the job.
 """

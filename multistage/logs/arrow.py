@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from .log import Remarks
+from .log import MAX_BYTES, Remarks
 from .records import from_records
 from .table import Table, check_extent, from_frame
 from .text import check_size
@@ -17,9 +17,13 @@ def from_parquet(data: bytes, wanted: set[str], remarks: Remarks) -> Table:
         file = pq.ParquetFile(pa.BufferReader(data))
         groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
         check_extent(sum(group.num_rows for group in groups), file.metadata.num_columns)
-        check_extent(1, sum(g.column(k).num_values for g in groups for k in range(g.num_columns)))
-        check_size(sum(group.total_byte_size for group in groups))
-        return _from_batches(file.iter_batches(4096), file.schema_arrow, wanted, remarks)
+        chunks = [group.column(k) for group in groups for k in range(group.num_columns)]
+        check_extent(1, sum(chunk.num_values for chunk in chunks))
+        check_size(sum(chunk.total_uncompressed_size for chunk in chunks))
+        # A batch must fit in memory even if each of its rows holds the longest value that there can be.
+        longest = max((chunk.total_uncompressed_size for chunk in chunks), default=0)
+        batches = file.iter_batches(min(4096, 4 * MAX_BYTES // (1 + longest)))
+        return _from_batches(batches, file.schema_arrow, wanted, remarks)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"the file is a damaged Parquet file: {error}") from None
 
@@ -36,8 +40,10 @@ def _from_batches(batches: Iterable[Any], schema: Any, wanted: set[str], remarks
     """The rows are measured as they come, since a value that is stored once may stand in all of them."""
     import pyarrow as pa
 
+    plain = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in schema.types]
+    schema = pa.schema(list(zip(schema.names, plain, strict=True)), schema.metadata)
     kept, rows, size = [], 0, 0
-    for batch in batches:
+    for batch in (batch.cast(schema) for batch in batches):
         rows, size = rows + batch.num_rows, size + batch.nbytes
         check_extent(rows, batch.num_columns)
         check_size(size)
@@ -48,7 +54,4 @@ def _from_batches(batches: Iterable[Any], schema: Any, wanted: set[str], remarks
     table = pa.Table.from_batches(kept, schema)
     while any(map(pa.types.is_struct, table.schema.types)):
         table = table.flatten()
-    for position, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-        if pa.types.is_dictionary(column.type):  # an old pyarrow cannot give polars' categories to pandas
-            table = table.set_column(position, name, column.cast(column.type.value_type))
     return from_frame(table.to_pandas(integer_object_nulls=True), remarks)

@@ -11,49 +11,41 @@ import pandas as pd
 from .._support.arrays import Floats, Ints
 from ..composition.paths import Paths
 from .columns import find, identify
+from .events import from_events
+from .faults import sound, with_a_time
 from .log import Log, Remarks, Texts
-from .names import SECONDS
+from .names import SECONDS, TOTALS, key
+from .nesting import counted_once, steps_of_jobs
 from .numbers import Cells, Style, durations
-from .shapes import Reader, Visits, check_stages, from_columns, from_events, from_intervals, merged
-from .table import Table
+from .shapes import Reader, Visits, check_stages, from_columns, from_intervals
+from .table import Table, merged
 
-_TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
+_SUMMARIES = TOTALS | {"average", "mean"}
 
 
-def assemble(table: Table, given: Mapping[str, Any], stages: Any, style: Style, remarks: Remarks) -> Log:
+def assemble(
+    table: Table, given: Mapping[str, Any], stages: Any, nested: bool | None, style: Style, remarks: Remarks
+) -> Log:
     style = replace(style, continental=table.continental)
     table = _without_totals(table, remarks)
     roles, costs = identify(table, given, stages, remarks)
-    reader, rows = Reader(table, roles, style, remarks), table.rows
+    reader, rows = Reader(table, roles, style, remarks, given.keys()), table.rows
     described = [f"{role}={name!r}" for role, name in roles.items() if role not in ("order", "instance")]
     if costs:
         described.append(f"stages={costs if set(costs.values()) != {1} else list(costs)!r}")
     remarks.notes.insert(0, f"Columns: {', '.join(described)}.")
 
-    job, ids = (
-        reader.labels("job") if "job" in roles else (np.arange(len(rows)), rows.astype(str).astype(object))
-    )
+    if "job" in roles:
+        job, ids = reader.labels("job")
+    else:
+        job, ids = np.arange(len(rows)), rows.astype(str).astype(object)
     if "stage" in roles:
         stage, names = reader.labels("stage")
         check_stages(len(names), roles["stage"])
     else:
         stage, names = np.zeros(len(rows), np.int64), np.array(list(costs) or ["work"], dtype=object)
-        _check_one_row_each(reader, job)
-    remarks.flag("no job", rows[job < 0])
-    remarks.flag("no stage", rows[(job >= 0) & (stage < 0)])
-    usable = (job >= 0) & (stage >= 0)
-    if costs:
-        visits, arrival, unit = from_columns(reader, costs)
-    elif "event" in roles and "time" in roles:
-        visits, arrival, unit = from_events(reader, job, stage, usable)
-    else:
-        visits, arrival, unit = from_intervals(reader, stage)
-    visits = _sound(_select(visits, usable[visits.at]), job, rows, remarks)
-    if not len(visits.at):
-        raise ValueError(f"no row of the log can be used: {'; '.join(remarks.lines())}")
+    visits, arrival, unit = _visits(reader, job, stage, names, costs, nested)
 
-    if not visits.duration.any():
-        raise ValueError("every duration is 0: with completion times only, work cannot be told from waiting")
     scale = SECONDS[reader.clock.unit] / SECONDS[unit] if unit and reader.clock.unit else 1.0
     kept = np.flatnonzero(np.bincount(job[visits.at]))
     jobs, arrivals = _job_order(kept, job, ids, arrival * scale, reader)
@@ -62,7 +54,7 @@ def assemble(table: Table, given: Mapping[str, Any], stages: Any, style: Style, 
     owner = place[job[visits.at]]
     offsets = np.append(0, np.cumsum(np.bincount(owner)))
     if costs:
-        visits = _select(visits, np.argsort(owner, kind="stable"))
+        visits = visits.select(np.argsort(owner, kind="stable"))
         seen = np.flatnonzero(np.bincount(visits.stage)).tolist()
     else:
         visits, owner = _in_order(visits, owner, names)
@@ -82,20 +74,53 @@ def assemble(table: Table, given: Mapping[str, Any], stages: Any, style: Style, 
     lookup = partial(_lookup, table, style)
     counts = any(cost != 1 or "tokens" in name.casefold() for name, cost in costs.items())
     agree = arrivals is not None and bool(unit) == bool(reader.clock.unit) and bool(unit or not counts)
-    starts = None if arrivals is None or np.isnan(visits.start).all() else visits.start * scale
+    has_starts = not (arrivals is None or np.isnan(visits.start).all() or "enclosing row" in remarks.problems)
+    starts = visits.start * scale if has_starts else None
     firsts = visits.at[offsets[:-1]]
     return Log(ids[jobs], arrivals, unit, remarks.problems, notes, paths, firsts, lookup, starts, agree)
+
+
+def _visits(
+    reader: Reader, job: Ints, stage: Ints, names: Texts, costs: dict[str, float], nested: bool | None
+) -> tuple[Visits, Floats, str]:
+    """The visits that can be used, each row's arrival time, and the unit of the durations."""
+    roles, remarks, rows = reader.roles, reader.remarks, reader.table.rows
+    remarks.flag("no job", rows[job < 0])
+    remarks.flag("no stage", rows[(job >= 0) & (stage < 0)])
+    usable = (job >= 0) & (stage >= 0)
+    has_events = "event" in roles and "time" in roles
+    if costs:
+        visits, arrival, unit = from_columns(reader, costs)
+    elif has_events:
+        visits, arrival, unit = from_events(reader, job, stage, usable)
+    else:
+        visits, arrival, unit = from_intervals(reader, job, stage)
+    if "job" in roles and nested is not False:
+        steps = steps_of_jobs(reader, visits)
+        remarks.flag("step of a job", rows[steps])
+        usable &= ~steps
+        arrival = np.where(steps, np.nan, arrival)
+    if "stage" not in roles and not has_events:
+        _check_one_row_each(reader, np.where(usable, job, -1))
+    visits = sound(reader, visits.select(usable[visits.at]), job, usable, has_events)
+    visits = with_a_time(reader, visits, job, arrival)
+    if not len(visits.at):
+        raise ValueError(f"no row of the log can be used: {'; '.join(remarks.lines())}")
+    if not visits.duration.any():
+        raise ValueError("every duration is 0: with completion times only, work cannot be told from waiting")
+    if "stage" in roles and nested is not False:
+        visits = counted_once(reader, visits, job, names, unit, nested)
+    return visits, arrival, unit
 
 
 def _without_totals(table: Table, remarks: Remarks) -> Table:
     """Spreadsheets end in rows such as "Total", whose numbers would make one enormous job."""
     totals = np.zeros(len(table.rows), bool)
-    tail = [
-        [cell.casefold().rstrip(":") for cell in table.text(name, slice(-1000, None))] for name in table.names
-    ]
+    tail = [table.text(name, slice(-1000, None)).tolist() for name in table.names]
     for back in range(1, min(4, len(totals))):
         column = next(cells for cells in tail if cells[-back])
-        if column[-back] not in _TOTALS or column.count(column[-back]) > 1:  # a stage may be called "sum"
+        label = key(column[-back])
+        if label not in _SUMMARIES or list(map(key, column)).count(label) > 1:  # a stage may be called "sum"
             break
         totals[-back] = True
     remarks.flag("row of totals", table.rows[totals])
@@ -106,31 +131,9 @@ def _check_one_row_each(reader: Reader, job: Ints) -> None:
     if len(again := np.flatnonzero(pd.Index(job).duplicated() & (job >= 0))):
         raise ValueError(
             f"each row should be a whole job, but the job {reader.cells(reader.roles['job']).show(again[0])} "
-            "has an earlier row: name the column of stages with stage=, or one of distinct ids with job="
+            "has an earlier row: name the column of stages with stage=, "
+            "or with job= one or more columns that tell the jobs apart"
         )
-
-
-def _select(visits: Visits, which: Any) -> Visits:
-    if which.dtype == bool and which.all():
-        return visits
-    at = visits.at[which]  # a column of one repeated value takes no memory, and should stay so
-    return Visits(at, *(c[which] if c.strides[0] else c[: len(at)] for c in visits[1:]))  # type: ignore[arg-type]
-
-
-def _sound(visits: Visits, job: Ints, rows: Ints, remarks: Remarks) -> Visits:
-    """Leave out visits with no true duration, and jobs that were still running when the log was taken."""
-    owner, unfinished = job[visits.at], np.isinf(visits.end)
-    missing, negative = np.isnan(visits.duration) & ~unfinished, visits.duration < 0
-    running = np.zeros(len(owner), bool)
-    if unfinished.any():
-        last = pd.Series(visits.start).groupby(owner).transform("max").to_numpy()
-        running = np.isin(job, owner[unfinished & (visits.start == last)])
-        remarks.flag("unfinished job", rows[running])
-        running = running[visits.at]
-    remarks.flag("unfinished stage", rows[visits.at[unfinished & ~running]])
-    remarks.flag("missing duration", rows[visits.at[missing]])
-    remarks.flag("negative duration", rows[visits.at[negative]])
-    return _select(visits, ~(unfinished | missing | negative | running))
 
 
 def _job_order(
@@ -142,7 +145,7 @@ def _job_order(
     first, last = by_job.min()[jobs].to_numpy(), by_job.max()[jobs].to_numpy()
     if unknown := int(np.isnan(first).sum()):
         if unknown < len(jobs):
-            remarks.notes.append(f"{unknown:,} of the jobs have no time, so arrivals are not used.")
+            remarks.guesses.append(f"{unknown:,} of the jobs have no time, so arrivals are not used.")
         else:
             remarks.notes.append(
                 "The log has no times, so the order of its rows stands for the order in time."
@@ -172,7 +175,7 @@ def _in_order(visits: Visits, owner: Ints, names: Texts) -> tuple[Visits, Ints]:
     start, end = np.where(untimed[0][owner], 0, visits.start), np.where(untimed[1][owner], 0, visits.end)
     instant = ~untimed[0][owner] & (visits.duration == 0)
     order = np.lexsort((visits.rank, ~instant, end, start, owner))
-    keys = np.stack([key[order] for key in (owner, start, end, instant, np.nan_to_num(visits.rank))])
+    keys = np.stack([each[order] for each in (owner, start, end, instant, np.nan_to_num(visits.rank))])
     free = (instant | ~(untimed[0] | untimed[1])[owner])[order]
     tied = np.append(False, (keys[:, 1:] == keys[:, :-1]).all(axis=0) & free[1:])
     if tied.any():
@@ -187,7 +190,7 @@ def _in_order(visits: Visits, owner: Ints, names: Texts) -> tuple[Visits, Ints]:
         rank = np.zeros(len(names), np.int64)
         rank[ranked] = np.arange(len(ranked))
         order = order[np.lexsort((rank[stage], group))]
-    return _select(visits, order), owner[order]
+    return visits.select(order), owner[order]
 
 
 def _lookup(table: Table, style: Style, name: str, at: Ints) -> tuple[Texts, Floats]:

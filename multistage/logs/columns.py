@@ -1,26 +1,23 @@
 """Which column is the job, the stage, the duration and so on. When that is unclear, the user is asked."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from itertools import product
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from .._support.arguments import as_number, listing
-from . import probes
+from . import jobs, probes
+from .events import check_event_words
 from .log import Remarks
-from .names import MAYBE_JOB, MAYBE_STAGE, NOT_A_STAGE, ROLES, WHOLE, bare, key, unit_of, words
-from .table import Table
+from .names import MAYBE_JOB, MAYBE_STAGE, ROLES, WHOLE, WORKS, bare, key, words
+from .table import Table, unsure
+from .wide import guess_stages, is_marked, is_wait
 
-_BY_STAGE = "Name them with job=, stage= and either duration=, or start= and end=, or time= and event=."
-_BY_JOB = "If each row is a whole job, list the columns of its stages with stages="
+_STAGE_OR_SCOPE = (
+    "Name it with stage=. If an id recurs in other projects or the like, list both columns in job="
+)
 _TIMING = {"duration", "start", "end", "event"}
-_RESOURCES = {"resource", "user", "worker", "machine", "host", "agent", "operator", "employee", "server"}
-
-
-def unsure(table: Table, cause: str, advice: str = f"{_BY_STAGE} {_BY_JOB}") -> ValueError:
-    names = [repr(name[:60]) for name in table.names[:60]] + ["…"] * (len(table.names) > 60)
-    return ValueError(f"{cause}. The columns are {', '.join(names)}. {advice}")
 
 
 def find(table: Table, name: object, argument: str) -> str:
@@ -37,7 +34,9 @@ def identify(
     table: Table, given: Mapping[str, Any], stages: Any, remarks: Remarks
 ) -> tuple[dict[str, str], dict[str, float]]:
     """The column for each role, and, if each row is a job, the cost of a unit of each stage's column."""
-    roles = {role: find(table, name, role) for role, name in given.items()}
+    roles = {role: find(table, name, role) for role, name in given.items() if role != "job"}
+    if "job" in given:
+        roles = {"job": jobs.together(table, [find(table, name, "job") for name in given["job"]])} | roles
     costs = {} if stages is None else _costs(table, stages)
 
     def look(role: str, fits: Callable[[Table, str], bool], tiers: Iterable[set[str]] = ()) -> None:
@@ -54,9 +53,10 @@ def identify(
             if matches:
                 roles[role] = matches[0]
 
-    for role, name in table.known.items():
-        if name not in roles.values() and name not in costs:
+    for role, name in (table.known | ({} if costs else jobs.of_nextflow(table, given))).items():
+        if name not in roles.values() and not (costs and (name in costs or role != "job")):
             roles.setdefault(role, name)
+    is_job_settled = "job" in roles
     if ".order" in table.names and ".order" not in roles.values():  # bupaR's row numbers, never a job
         roles["order"] = ".order"
     look("job", probes.has_values)
@@ -64,33 +64,52 @@ def identify(
     if not costs:
         if not {"duration", "start", "end"} & set(given):
             look("event", probes.has_values)
-            look("event", probes.has_events, [set(map(key, table.names))])
         if "event" not in given:
             if not {"start", "end"} & set(given):
                 look("duration", probes.has_durations)
             for role in ("start", "end"):
                 look(role, probes.has_times if "duration" in roles else probes.has_digits)
+        if not {"duration", "start", "end"} & set(given) and not {"start", "end"} <= set(roles):
+            look("event", probes.has_events, [set(map(key, table.names))])
         look("stage", probes.has_words)
         if _TIMING & set(roles):
             look("stage", probes.has_values)
         if "stage" in roles or _TIMING & set(roles):
             look("job", probes.has_values if "stage" in roles else probes.has_repeats, MAYBE_JOB[:1])
-            ids = {key(n) for n in table.names if words(n)[-1:] == ["id"] and not _RESOURCES & set(words(n))}
-            look("job", probes.has_repeats, [ids - set().union(*MAYBE_STAGE)])
+            look("job", probes.has_repeats, [jobs.other_ids(table)])
+        if "stage" not in roles:
+            look("job", probes.has_ids, MAYBE_JOB)
+        if "job" in roles and not is_job_settled:
+            jobs.check_too_fine(table, roles)
         if "job" in roles and probes.has_repeats(table, roles["job"]):
             look("stage", probes.has_values, MAYBE_STAGE)
-    if "stage" in roles:
+        if "duration" in roles and "duration" not in given:
+            _prefer_work(table, roles, remarks)
+    if "job" in roles and "job" not in table.known:
+        jobs.check_too_coarse(table, roles, is_job_settled, remarks)
+        if "stage" in roles and "stage" not in given and not is_job_settled:
+            jobs.check_stages_recur(table, roles)
+    has_pairs = {"job", "event"} <= set(roles) and not costs and probes.has_repeats(table, roles["job"])
+    if "stage" in roles or (has_pairs and _TIMING & set(roles) == {"event"}):
         look("instance", probes.has_values)
         look("order", probes.has_durations)
         if not {"start", "end"} <= set(roles):
             look("time", probes.has_times if "duration" in roles else probes.has_digits)
-        return _by_stage(table, roles), {}
+        roles = _by_stage(table, roles)
+        if "duration" not in given and not {"start", "end", "event"} & set(roles):
+            _check_not_cumulative(table, roles)
+        return roles, {}
     look("job", probes.has_ids, MAYBE_JOB)
     if not {"arrival", "start"} & set(roles):
         look("arrival", probes.has_times, ROLES["time"])
-    costs = costs or _guess_stages(table, roles, set(given), remarks)
+    if not costs and "job" in roles and probes.has_repeats(table, roles["job"]):
+        if "arrival" in roles and not any(probes.has_durations(table, n) for n in _free(table, roles)):
+            _check_two_times(table, roles, roles["arrival"])
+        raise unsure(table, "cannot tell which column holds the stage", _STAGE_OR_SCOPE)
+    costs = costs or guess_stages(table, roles, bool(_TIMING & set(given)), remarks)
     if costs and "start" in roles:
         roles.setdefault("arrival", roles["start"])
+    roles.pop("event", None)
     return ({role: roles[role] for role in ("job", "arrival") if role in roles} if costs else roles), costs
 
 
@@ -99,6 +118,8 @@ def _by_stage(table: Table, roles: dict[str, str]) -> dict[str, str]:
     if "job" not in roles:
         raise unsure(table, "cannot tell which column holds the job", "Name it with job=")
     events = "event" in roles and probes.has_events(table, roles["event"])
+    if events and "duration" in roles:  # a few rows that say "running" make no log of events
+        events = jobs.count(table, roles["job"], roles["stage"]) < 0.75 * len(table.rows)
     moments = [roles[role] for role in ("time", "start", "end") if role in roles]
     if events and len(moments) == 1:
         return {role: name for role, name in roles.items() if role not in _TIMING - {"event"}} | {
@@ -110,81 +131,72 @@ def _by_stage(table: Table, roles: dict[str, str]) -> dict[str, str]:
         roles["end" if completes else "start"] = roles["time"]
     if "duration" in roles or {"start", "end"} <= set(roles):
         return {role: name for role, name in roles.items() if role not in ("time", "event", "instance")}
-    if moments:
-        raise unsure(
-            table,
-            f"the log has one time for each stage ({moments[0]!r}), not a start and a completion. "
-            "With completion times only (or start times only) work cannot be told from waiting",
-            "If a column holds durations or the other time, name it with duration=, start=, end= or event=",
-        )
+    for moment in moments or ([roles["arrival"]] if "arrival" in roles else []):
+        _check_two_times(table, roles, moment)
     raise unsure(table, "cannot tell which columns hold the durations or times")
 
 
-def _guess_stages(table: Table, roles: dict[str, str], given: set[str], remarks: Remarks) -> dict[str, float]:
-    """With no column of stage names, each row must be a job. No costs mean that it has a single stage."""
-    lost = unsure(table, "cannot tell which columns hold the job, the stage and its duration")
-    if "job" in roles and probes.has_repeats(table, roles["job"]):
-        raise unsure(table, "cannot tell which column holds the stage", "Name it with stage=")
-    others = [name for name in table.names if name not in roles.values()]
-    numeric = [name for name in others if probes.has_durations(table, name)]
-    chosen = _likely_stages(numeric)
+def _free(table: Table, roles: dict[str, str]) -> list[str]:
+    return [name for name in table.names if name not in roles.values()]
+
+
+def _check_two_times(table: Table, roles: dict[str, str], moment: str) -> None:
+    """Refuse a log whose one time, in the column `moment`, is all that it says of a stage."""
     if "duration" in roles or {"start", "end"} <= set(roles):
-        if given & _TIMING or not chosen:
-            if "job" not in roles and any(probes.has_repeats(table, name) for name in others):
-                raise lost
-            return {}
-        if "duration" in roles and not _is_sum(table, roles["duration"], chosen):
-            chosen = [name for name in table.names if name in (*chosen, roles["duration"])]
-            waits = any({"wait", "waiting"} & set(words(name)) for name in chosen)
-            if waits or bare(roles["duration"]) in WHOLE or not all(map(_is_marked, chosen)):
-                raise lost
-    elif "end" in roles or "event" in roles:
-        raise lost
-    if len(chosen) > 2:
-        chosen = [name for name in chosen if name != chosen[-1] or not _is_sum(table, name, chosen[:-1])]
-    moments = any({"start", "end", "begin", "finish", "at"} & set(words(name)[-2:]) for name in chosen)
-    if not chosen or moments or key(chosen[0]).isdigit():
-        raise lost
-    if "job" not in roles:
-        _check_first_column(table, chosen, "arrival" in roles)
-        if len(chosen) < min(2, len(others)):
-            raise lost
-    ignored = [name for name in numeric if name not in chosen]
-    remarks.guesses.append(
-        f"Each row was taken as a job, and the numbers in {listing(chosen)} as the durations of its stages, "
-        f"in that order{f', leaving out {listing(ignored)}' if ignored else ''}. If they are counts, such as "
-        "tokens, each unit then costs the same. Pass stages= to choose the columns and their costs."
+        return
+    job = roles["job"]
+    if moment == roles.get("arrival") and jobs.count(table, job, moment) == jobs.count(table, job):
+        return  # it is the whole job's
+    for name in table.names:
+        if name == roles.get("event") or (name not in roles.values() and probes.may_have_events(table, name)):
+            check_event_words(table, name)
+    raise unsure(
+        table,
+        f"the log has one time for each stage ({moment!r}), as a history of status changes has, and not a "
+        "start and a completion. With completion times only (or start times only) work cannot be told from "
+        "waiting",
+        "If a column holds durations or the other time, name it with duration=, start=, end= or event=",
     )
-    return dict.fromkeys(chosen, 1.0)
 
 
-def _is_marked(name: str) -> bool:
-    return bool(unit_of(name) or {"time", "duration", "tokens"} & set(words(name)))
+def _prefer_work(table: Table, roles: dict[str, str], remarks: Remarks) -> None:
+    """A duration that is the sum of a wait and another column gives way to that column.
+
+    One that merely exceeds a wait, or a column named as work, is in doubt unless a start and end settle it.
+    """
+    whole, free = roles["duration"], _free(table, roles)
+    waits = [name for name in free if is_wait(name) and probes.has_durations(table, name)]
+    for wait, work in product(waits, free):
+        if work not in waits and probes.is_sum(table, whole, [wait, work]):
+            if not probes.is_sum(table, whole, [work]):
+                remarks.notes.append(f"{whole!r} includes the wait in {wait!r}, so it was not used.")
+                roles["duration"] = work
+            return
+    if bare(whole) not in WHOLE or {"start", "end"} <= set(roles):
+        return
+    works = [name for name in free if "stage" in roles and is_marked(name) and WORKS & set(words(name))]
+    for name in works + waits:
+        if probes.encloses(table, whole, name):
+            cause = f"{whole!r} is never less than {name!r}, and so may include waiting"
+            advice = "Name the column that holds only the work with duration="
+            if name in works or "stage" not in roles or probes.is_running_total(table, [name, whole]):
+                raise unsure(table, cause, advice)
+            remarks.guesses.append(f"{cause}. {advice}.")
 
 
-def _likely_stages(numeric: list[str]) -> list[str]:
-    names = [name for name in numeric if not {"total", "sum"} & set(words(name))]
-    marked = [name for name in names if _is_marked(name)]
-    return marked if len(marked) > 1 else [n for n in names if n in marked or not NOT_A_STAGE & set(words(n))]
-
-
-def _is_sum(table: Table, total: str, parts: list[str]) -> bool:
-    with suppress(ValueError):
-        summed = np.nansum([probes.sample_durations(table, name) for name in parts], axis=0)
-        return bool(np.isclose(probes.sample_durations(table, total), summed, rtol=0.02).mean() > 0.9)
-    return False
-
-
-def _check_first_column(table: Table, chosen: list[str], timed: bool) -> None:
-    """Ids under a name that we do not know must not pass for a stage, nor a job's several rows for jobs."""
-    first = table.names[0]
-    texts = [text.removesuffix(".0") for text in probes.sample(table, first).texts]
-    if first in chosen and all(map(str.isdecimal, texts)) and not _is_marked(first):
-        numbers = list(map(int, texts))
-        if len(set(numbers)) == len(numbers) or (numbers == sorted(numbers) and numbers[0] < numbers[-1]):
-            raise unsure(table, f"{first!r} may hold ids or durations", f"Name the ids with job=. {_BY_JOB}")
-    if first not in chosen and not timed and probes.has_repeats(table, first):
-        raise unsure(table, "cannot tell whether a row is a job or one of its stages")
+def _check_not_cumulative(table: Table, roles: dict[str, str]) -> None:
+    """The time "elapsed" at each stage may be counted from the job's arrival."""
+    name = roles["duration"]
+    if bare(name) in WHOLE - {"duration", "walltime"}:
+        rows = pd.DataFrame({role: table.text(roles[role], slice(5000)) for role in ("job", "duration")})
+        rows["place"] = rows.groupby("job").cumcount().astype(str)
+        by_job = rows[rows.place.isin(["0", "1", "2"])].pivot(index="job", columns="place", values="duration")
+        first_stages = Table(by_job, table.rows[: len(by_job)], table.continental)
+        if len(by_job.columns) > 1 and probes.is_running_total(first_stages, first_stages.names):
+            cause = f"the durations in {name!r} seem cumulative: they rise from stage to stage in every job"
+            raise unsure(
+                table, cause, f"Subtract each from the next. If they are not, pass duration={name!r}"
+            )
 
 
 def _costs(table: Table, stages: Any) -> dict[str, float]:

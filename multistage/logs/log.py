@@ -28,6 +28,9 @@ RULES = {
     "no job": LEFT_OUT,
     "no stage": LEFT_OUT,
     "missing time": LEFT_OUT,
+    "placeholder time": "read as an empty cell",
+    "job without a time": "the whole job is left out",
+    "never started": LEFT_OUT,
     "missing duration": LEFT_OUT,
     "negative duration": LEFT_OUT,
     "empty cell": "the job skips that stage",
@@ -36,6 +39,8 @@ RULES = {
     "no start event": "kept with duration 0",
     "other event": "not counted as work",
     "overlapping stages": "kept in full, one after the other",
+    "enclosing row": "counts only the time outside the rows that it encloses",
+    "step of a job": "left out, as the job's own row holds its time",
 }
 
 

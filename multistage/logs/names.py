@@ -56,7 +56,7 @@ def _moments(stems: str) -> list[set[str]]:
 _THINGS = """ticket order request build run pipeline workflow workflowrun dagrun trace incident issue patient
     encounter visit session item batch lot workorder claim application call process processinstance
     procinst"""
-_ID = "id no nr num number key ref uuid"
+_ID = "id iid no nr num number key ref uuid"
 
 #: Names of a duration that, beside other durations, may well be their total.
 WHOLE = {"duration", "elapsed", "elapsedtime", "latency", "walltime"}
@@ -66,6 +66,7 @@ ROLES: dict[str, list[set[str]]] = {
         {"caseconceptname", "caseid", "case", "caseidentifier", "casekey"},
         _with("job case", _ID),
         {"job"},
+        {"jobidraw", "traceid"},
         _with(_THINGS, _ID),
     ],
     "stage": [
@@ -76,8 +77,10 @@ ROLES: dict[str, list[set[str]]] = {
     "duration": [
         _with("service processing run execution exec work busy", "time duration")
         | _with("duration", "time", "stage step task activity phase"),
+        _with("real running active touch", "time duration"),
         {"duration", "dur"},
         WHOLE | {"timetaken", "timespent", "took", "service", "work"},
+        {"elapsedraw"},
         {word for word in UNITS if len(word) > 2 and word not in ("min", "day", "hour", "week")} | {"ms"},
     ],
     "start": _moments("start started begin began"),
@@ -95,12 +98,12 @@ ROLES: dict[str, list[set[str]]] = {
     ],
 }
 #: Names that may stand for the job, but also for a stage or for something else.
-MAYBE_JOB = [set(_THINGS.split()) | {"jobname", "casename"}, {"id"}]
+MAYBE_JOB = [{*_THINGS.split(), "jobname", "casename", "executiondate", "logicaldate"}, {"id"}]
 #: Names that stand for the stage only where a job has several rows.
 MAYBE_STAGE = [
     _with("activity stage phase step task operation label", "label type code") | {"label", "eventname"},
     {"event", "action", "name", "jobname"},
-    _with("activity stage phase step task operation label", "id"),
+    _with("activity stage phase step task operation label", "id key"),
     {"state", "status"},
 ]
 KNOWN = {name for tiers in [*ROLES.values(), MAYBE_JOB, MAYBE_STAGE] for tier in tiers for name in tier}
@@ -115,13 +118,65 @@ def is_named(name: str, *roles: str) -> bool:
     return any({key(name), bare(name)} & tier for role in roles for tier in ROLES[role])
 
 
-#: Words in the name of a number that describes a job and is not the duration of one of its stages.
-_NOT_A_STAGE = """id no nr num number index unnamed column priority class type kind category tier severity
-    total sum count year month day hour weekday cost price status version deadline size age retries attempts
-    cpus ncpus cores memory bytes"""
-NOT_A_STAGE = set(_NOT_A_STAGE.split())
+def _set(text: str) -> set[str]:
+    return set(text.split())
+
+
+# The ids beside a job's. Each set holds words of a column's name.
+ID = _set(_ID)
+#: What numbers its own jobs, so that the same id may recur in another. A DAG always does.
+SCOPES = _set("dag project repo repository workflow pipeline cluster tenant namespace")
+RESOURCES = _set("resource user worker machine host agent operator employee server runner")
+#: What tells apart the passes of one job through the same stages.
+PASSES = _set(
+    """attempt try retry retries iteration iter round loop cycle pass revision rework epoch instance
+    index shard chunk result outcome"""
+)
+#: What a row is called that sums up others.
+TOTALS = _set("total totals grandtotal sum overall totaltime")
+#: What Slurm appends to a job's id to name the steps that it adds itself.
+SLURM_STEPS = {"batch", "extern", "interactive"}
+
+# The numbers in a row per job. Each set holds words of a column's name.
+#: It describes the job, unless the name also says "time" or gives a unit of time.
+NOT_A_STAGE = ID | _set(
+    """index unnamed column priority class type kind category tier severity count year month day hour weekday
+    cost price status version deadline size age retries attempts cpus ncpus gpus cores memory mem bytes energy
+    power temperature score user userid customer customerid account zip port pid uid tid ncores nnodes"""
+)
+#: As the last word, it is no duration whatever stands before it.
+NOT_A_TIME = ID | _set(
+    """joule joules j kj mj w watt watts wh kwh kb mb gb kib mib gib usd eur pct percent rate ratio util
+    utilization throughput limit timelimit timeout"""
+)
+#: It is a rate, a plan or a summary, and not what the job took.
+NOT_TAKEN = _set("per tpot itl tbt requested req estimated estimate expected planned avg average")
+#: Beside the job's duration, it measures the same time again.
+PROCESSOR_TIMES = _set("cpu cputime user sys system")
+WAITS = _set("wait waiting waited queue queued queueing queuing pending pause paused idle")
+WORKS = _set("service processing run exec execution compute work active busy handling inference")
+#: Parts of the key of a duration that is counted from the job's arrival, and so holds what came before it.
+SINCE_ARRIVAL = re.compile(
+    "e2e|endtoend|ttf[tb]|ttlt|(first|last)(token|byte)|^timeto(?!tal)|.done|^cum|cumulative|since|until"
+    "|overall|turnaround|sojourn|(response|lead|flow)time|(request|response)latency"
+)
+
+# What a column of states says of a row.
+STATES = _set("state status conclusion")
+UNDER_WAY = _set(
+    """running inprogress executing started completing suspended pending queued waiting scheduled submitted
+    preparing deferred upforretry upforreschedule"""
+)
+NOT_RUN = _set("cancelled canceled skipped upstreamfailed")
+OVER = NOT_RUN | _set("completed complete success succeeded done finished ok passed failed failure timeout")
+
+#: What systems write for a time that they do not know, in seconds from 1970.
+NO_TIMES = (0, 2**31 - 1, 2**32 - 1, 2**63 - 1)
+NO_DATES = ("1904", "1970", "1980", "2000", "2001", "2038-01-19", "2099", "2100", "2106-02-07")
 
 START, RESUME, SUSPEND, COMPLETE, ABORT = range(5)
+#: The events of the XES standard that are neither work nor its start or end.
+OTHER_EVENTS = _set("schedule assign reassign withdraw autoskip manualskip unknown")
 EVENTS = {
     word: kind
     for kind, spellings in {

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._support.arrays import Floats
-from .names import COMPLETE, EVENTS, ROLES, START, key, words
+from .names import COMPLETE, EVENTS, ROLES, SECONDS, START, key, unit_of, words
 from .numbers import Cells, Style, durations
 from .table import Table
 from .times import moments
 
+_EPOCHS = (1e9, 1e12, 1e15, 1e18)
 _BLANKS = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-"]
 
 
@@ -51,6 +52,77 @@ def has_durations(table: Table, name: str) -> bool:
     return _mostly(table, name, lambda: sample_durations(table, name))
 
 
+def _comparable(table: Table, names: list[str]) -> Floats:
+    """A row of sampled durations for each column, in one unit if all tell theirs. Unreadable is NaN."""
+    units = [unit_of(name) for name in names]
+    scales = [SECONDS[unit] if all(units) else 1 for unit in units]
+    try:
+        return np.array([sample_durations(table, n) * scale for n, scale in zip(names, scales, strict=True)])
+    except ValueError:
+        return np.full((len(names), 1), np.nan)
+
+
+def is_sum(table: Table, total: str, parts: list[str]) -> bool:
+    whole, *values = _comparable(table, [total, *parts])
+    return bool(np.isclose(whole, np.nansum(values, axis=0), rtol=0.02).mean() > 0.9)
+
+
+def encloses(table: Table, outer: str, inner: str) -> bool:
+    """Whether one duration is never less than another."""
+    longer, shorter = _comparable(table, [outer, inner])
+    return bool((longer > shorter).any() and not (longer < shorter).any() and (shorter > 0).any())
+
+
+def exceed(table: Table, parts: list[str], total: str) -> bool:
+    whole, *values = _comparable(table, [total, *parts])
+    return bool((np.nansum(values, axis=0) > 1.05 * whole).mean() > 0.8)
+
+
+def fill_the_time(table: Table, parts: list[str], start: str, end: str) -> bool:
+    """Whether the sum of some columns follows the time from start to end."""
+    try:
+        first, last = moments([sample(table, start), sample(table, end)], Style()).columns
+    except ValueError:  # They can be read in two ways, and so prove nothing.
+        return False
+    rows = pd.DataFrame({"work": np.nansum(_comparable(table, parts), axis=0), "span": last - first}).dropna()
+    return bool(
+        rows.work.between(rows.span / 2, 1.02 * rows.span).mean() > 0.8 or rows.corr().work.span > 0.8
+    )
+
+
+def is_running_total(table: Table, names: list[str]) -> bool:
+    """Whether the numbers rise along every row, though they come close and would not rise across rows."""
+    values = _comparable(table, names)
+    values = values[:, (values > 0).all(axis=0)]
+    if values.shape[1] < 5 or (np.diff(values, axis=0) < 0).any():
+        return False
+    mixed = np.array([np.random.default_rng(k).permutation(np.tile(v, 20)) for k, v in enumerate(values)])
+    by_chance = (np.diff(mixed, axis=0) >= 0).all(axis=0).mean() ** values.shape[1]
+    return bool(by_chance < 0.02 and (values[:-1] > 0.7 * values[1:]).any())
+
+
+def has_units(table: Table, name: str) -> bool:
+    """Whether the cells say that they are durations, as "0:01:30" and "5 min" do."""
+    return _share(table, name, lambda text: ":" in text or text[-1].isalpha()) > 0.5
+
+
+def has_serials(table: Table, name: str) -> bool:
+    """Whether a column's whole numbers rise from row to row, or are all large and close, as ids are."""
+    numbers = _comparable(table, [name])[0]
+    if len(np.unique(numbers)) < 6 or (numbers % 1 != 0).any() or has_units(table, name):
+        return False
+    return bool((np.diff(numbers) >= 0).all() or numbers.min() > max(10_000, 10 * np.ptp(numbers)))
+
+
+def has_epochs(table: Table, name: str) -> bool:
+    """Whether a column's numbers are seconds, or thousandths and so on, since 1970."""
+    numbers = _comparable(table, [name])[0] / SECONDS[unit_of(name) or "s"]
+    numbers = numbers[numbers > 0]
+    return len(numbers) > 1 and any(
+        ((numbers > 1.2 * size) & (numbers < 2.2 * size)).all() for size in _EPOCHS
+    )
+
+
 def has_times(table: Table, name: str) -> bool:
     style = Style(continental=table.continental)
     return _mostly(table, name, lambda: moments([sample(table, name)], style).columns[0])
@@ -81,3 +153,11 @@ def has_events(table: Table, name: str) -> bool:
     kinds = [EVENTS.get(key(str(text))) for text in counts.index[:30]]
     known = sum(count for count, kind in zip(counts, kinds, strict=False) if kind is not None)
     return START in kinds and COMPLETE in kinds and bool(known > 0.4 * counts.sum())
+
+
+def may_have_events(table: Table, name: str) -> bool:
+    """Whether a column has a few words, of which one means start or complete and another is as common."""
+    counts = pd.Series(table.text(name, slice(5000))).value_counts()
+    is_paired = 2 <= len(counts) <= 4 and counts.iloc[1] > 0.8 * counts.iloc[0]
+    is_known = any(EVENTS.get(key(str(text))) in (START, COMPLETE) for text in counts.index[:2])
+    return bool(is_paired and (is_known or "event" in words(name)))

@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from .log import Log, Remarks
 from .names import UNITS, key
@@ -13,10 +13,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class ArrowFrame(Protocol):
+    """A frame of polars, pyarrow or another library that can hand over Arrow data."""
+
+    def __arrow_c_stream__(self) -> object: ...
+
+
 def read_log(
-    source: "str | os.PathLike[str] | pd.DataFrame",
+    source: "str | os.PathLike[str] | pd.DataFrame | ArrowFrame",
     *,
-    job: str | None = None,
+    job: str | Sequence[str] | None = None,
     stage: str | None = None,
     duration: str | None = None,
     start: str | None = None,
@@ -32,8 +38,9 @@ def read_log(
     timezone: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    nested: bool | None = None,
 ) -> Log:
-    """Read the jobs in a CSV or TSV file (gzipped or not), an xlsx workbook or a DataFrame.
+    """Read the jobs in a CSV, JSON, XES or Parquet file, a workbook, or a pandas, polars or Arrow frame.
 
     Columns with the usual names are found without help. Faulty rows are listed in the result's `problems`,
     and in a warning. docs/logs.md has the rules.
@@ -41,9 +48,9 @@ def read_log(
     Parameters
     ----------
     source
-        The file's path, or the DataFrame.
+        The file's path, or the frame. The file may be packed with gzip, zip, xz or bzip2.
     job, stage
-        The columns with the job's id and the stage's name.
+        The columns with the job's id and the stage's name. Several columns may name the job together.
     duration, start, end
         For a row per stage: the column of durations, or those of start and end times.
     time, event
@@ -60,6 +67,8 @@ def read_log(
         The zone of timestamps that name none, such as "Europe/Paris".
     encoding, sheet
         The encoding of a text file, and the sheet of a workbook.
+    nested
+        Whether rows enclose other rows of their job, as tracing spans do. Their time is then counted once.
 
     Returns
     -------
@@ -77,13 +86,14 @@ def read_log(
     """
     named = {"job": job, "stage": stage, "duration": duration, "start": start, "end": end}
     named |= {"time": time, "event": event, "arrival": arrival}
-    given = {role: name for role, name in named.items() if name is not None}
+    given: dict[str, Any] = {role: name for role, name in named.items() if name is not None}
     if stages is not None and (clash := sorted(given.keys() - {"job", "arrival"})):
         raise ValueError(f"stages= is for a row per job, and does not go with {clash[0]}=")
     if len(set(map(str, given.values()))) < len(given) - (arrival in (start, time) and arrival is not None):
         raise ValueError(f"one column cannot have two roles: {given}")
     for name, value, allowed in (
         ("dayfirst", dayfirst, (True, False)),
+        ("nested", nested, (True, False)),
         ("clock", clock, ("h:m", "m:s")),
         ("decimal", decimal, (".", ",")),
         ("unit", UNITS.get(str(unit), unit), tuple(dict.fromkeys(UNITS.values()))),
@@ -93,6 +103,11 @@ def read_log(
     if isinstance(stages, Iterable) and not isinstance(stages, str | Mapping):
         stages = list(stages)
     columns = [*given.values(), *(stages if isinstance(stages, Iterable) else ())]
+    if job is not None:
+        given["job"] = list(job) if isinstance(job, Iterable) and not isinstance(job, str) else [job]
+        if not given["job"]:
+            raise ValueError("job= must name at least one column")
+        columns = [*given["job"], *columns[1:]]
     remarks = Remarks()
     try:
         from .assemble import assemble
@@ -107,7 +122,7 @@ def read_log(
             f'read_log needs {library}: run "pip install {library}", or install "multistage[logs]"'
         ) from error
     log = assemble(
-        table, given, stages, Style(decimal, clock, dayfirst, timezone, UNITS.get(str(unit))), remarks
+        table, given, stages, nested, Style(decimal, clock, dayfirst, timezone, UNITS.get(str(unit))), remarks
     )
     faults = {kind: rows for kind, rows in log.problems.items() if kind != "above the header"}
     if said := [*remarks.guesses, *Remarks(faults).lines()]:

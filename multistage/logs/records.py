@@ -111,6 +111,7 @@ def _level(records: list[Record], wanted: set[str]) -> Level | None:
     unmet = wanted - set(map(key, own))
     found = [name for name, items in lists.items() if unmet & set(map(key, set().union(*items)))]
     found = found or [name for name, items in lists.items() if _is_timed(items, *timing)]
+    found = found or [name for name in lists if STEP_LISTS & set(words(name)) and not has_own_times]
     if not found and lists and not has_own_times and len(records) == 1:
         found = [max(lists, key=lambda name: len(lists[name]))]
     if len(found) > 1:
@@ -153,6 +154,12 @@ def _name_the_job(table: Table, level: Level) -> None:
         if key(name) in tier and column in table.names and len(set(table.text(column)) - {""}) == records
     ]
     table.known["job"] = ids[0] if ids else _NUMBER
+    if "number" in step_fields:
+        table.known["order"] = "number"
+    if not any(is_named(name, "arrival", "start", "end", "time") for name in table.names):
+        for name, column in level.columns.items():
+            if is_named(name, "start", "time") and column in table.names:
+                table.known["arrival"] = column
 
 
 def _tabulate(rows: Iterator[Record], remarks: Remarks) -> Table:

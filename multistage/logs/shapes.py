@@ -1,8 +1,7 @@
 """From the rows of each shape of log to visits: one job's stay in one stage."""
 
 import re
-import unicodedata
-from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,10 +10,10 @@ import pandas as pd
 
 from .._support.arrays import Floats, Ints
 from .log import MAX_STAGES, Mask, Remarks, Texts
-from .names import ABORT, COMPLETE, EVENTS, RESUME, SECONDS, START, SUSPEND, key, unit_of
+from .names import SECONDS, WHOLE, bare, key, unit_of
 from .numbers import Cells, Style, durations, numbers
-from .table import Table
-from .times import Moments, is_time_of_day, moments
+from .table import Table, merged
+from .times import Moments, is_time_of_day, moments, placeholders
 
 
 class Visits(NamedTuple):
@@ -27,6 +26,12 @@ class Visits(NamedTuple):
     end: Floats
     rank: Floats
 
+    def select(self, which: Ints | Mask) -> "Visits":
+        if which.dtype == bool and which.all():
+            return self
+        at = self.at[which]  # a column of one repeated value takes no memory, and should stay so
+        return Visits(at, *(c[which] if c.strides[0] else c[: len(at)] for c in self[1:]))  # type: ignore[arg-type]
+
 
 @dataclass
 class Reader:
@@ -36,6 +41,7 @@ class Reader:
     roles: dict[str, str]
     style: Style
     remarks: Remarks
+    given: Collection[str]
     clock: Moments = field(default_factory=lambda: Moments([], ""))
 
     def cells(self, name: str) -> Cells:
@@ -43,26 +49,32 @@ class Reader:
 
     def labels(self, role: str) -> tuple[Ints, Texts]:
         """Number the distinct values of a column; an empty cell gets -1."""
-        cells = self.cells(self.roles[role])
-        codes, texts = pd.factorize(cells.texts)
+        name = self.roles[role]
+        codes, texts = self.table.distinct(name)
         if role == "stage" and len(texts) > 20 * MAX_STAGES:
-            check_stages(len(texts), cells.name)
+            check_stages(len(texts), name)
         for position, text in enumerate(texts):
             if "\n" in text and len(re.findall("[,;\t|]", text)) >= len(self.table.names) - 1:
-                raise ValueError(
-                    f"a stray quote runs rows together in {cells.show((codes == position).argmax())}"
-                )
+                cell = self.cells(name).show((codes == position).argmax())
+                raise ValueError(f"a stray quote runs rows together in {cell}")
+            if "E+" in text and role == "job" and re.fullmatch(r"\d([.,]\d{1,5})?E\+[1-9]\d", text):
+                cell = self.cells(name).show((codes == position).argmax())
+                raise ValueError(f"a spreadsheet has rounded the id {cell}: export the ids again, as text")
         return merged(codes, texts, fold=role == "stage")
 
     def times(self, *roles: str) -> tuple[dict[str, Floats], Moments]:
         """Read the columns that have these roles. Those that the table lacks are all NaN."""
         present = [role for role in roles if role in self.roles]
         columns = [self._dated(self.roles[role]) for role in present]
-        clock = self.clock = moments(columns, self.style) if columns else self.clock
-        for cells, values in zip(columns, clock.columns, strict=True):
-            _check_readable(cells, values, "a time")
+        if columns:
+            self.clock = moments(columns, self.style)
+            unknown = placeholders(self.clock, self.style)
+            self.remarks.flag("placeholder time", self.table.rows[unknown.any(axis=0)])
+            for cells, values, blank in zip(columns, self.clock.columns, unknown, strict=True):
+                _check_readable(cells, values, "a time")
+                values[blank] = np.nan
         absent = {role: np.full(len(self.table.rows), np.nan) for role in roles}
-        return absent | dict(zip(present, clock.columns, strict=True)), clock
+        return absent | dict(zip(present, self.clock.columns, strict=True)), self.clock
 
     def durations(self, name: str) -> tuple[Floats, str]:
         values, unit = durations(cells := self.cells(name), self.style, unit_of(name))
@@ -81,28 +93,6 @@ class Reader:
         return cells
 
 
-def merged(codes: Ints, texts: Texts, fold: bool) -> tuple[Ints, Texts]:
-    """Join the spellings of a label under the commonest: 7 and 7.0, and if `fold`, any case and spacing."""
-    if not fold and (joined := "".join(texts)).isascii() and ".0" not in joined:
-        return np.where(texts == "", -1, np.arange(len(texts)))[codes], texts
-    tidy = [
-        text.removesuffix(".0") if text.endswith(".0") and text[:-2].isdigit() else text for text in texts
-    ]
-    if fold:
-        tidy = [" ".join(re.sub(r"\x1b\[[\d;]*m|[\0-\x08\x1b\u200b]", "", text).split()) for text in tidy]
-    tidy = [text if text.isascii() else unicodedata.normalize("NFC", text) for text in tidy]
-    plain = [text if text.isascii() else unicodedata.normalize("NFKC", text) for text in tidy]
-    if fold:
-        plain = [text.casefold().rstrip(".") or text for text in plain]
-    groups, keys = pd.factorize(np.array(plain, dtype=object))
-    names = np.array(keys, dtype=object)
-    if fold:
-        counts = np.bincount(codes, minlength=len(texts))
-        for position in sorted(range(len(texts)), key=lambda k: (counts[k], -len(tidy[k].encode()), tidy[k])):
-            names[groups[position]] = tidy[position]
-    return np.where(names[groups] == "", -1, groups)[codes], names
-
-
 def check_stages(count: int, source: str) -> None:
     if count > MAX_STAGES:
         raise ValueError(f"{source!r} gives {count:,} distinct stages, and the limit is {MAX_STAGES:,}")
@@ -115,37 +105,97 @@ def _check_readable(cells: Cells, values: Floats, what: str) -> None:
         raise ValueError(f"cannot read {cells.show(unread[0])} as {what}, nor most of that column")
 
 
-def from_intervals(reader: Reader, stage: Ints) -> tuple[Visits, Floats, str]:
+def from_intervals(reader: Reader, job: Ints, stage: Ints) -> tuple[Visits, Floats, str]:
     """A row for each visit, with its duration or its start and end. Returns each row's arrival time too."""
     times, clock = reader.times("start", "end", "arrival")
     start, end, roles = times["start"], times["end"], reader.roles
+    if not clock.are_dates:
+        _forget_zeros(reader, job, stage, start, end, times["arrival"])
+    duration, unit = clock.between(start, end), clock.unit
     if "duration" in roles:
-        duration, unit = reader.durations(roles["duration"])
-        unit = _against_clock(reader, duration, unit, end - start)
-    else:
-        duration, unit = clock.between(start, end), clock.unit
+        duration, unit = _stated_duration(reader, duration, end - times["arrival"])
     if "end" in roles and "start" in roles:
-        end = np.where(np.isnan(end) & ~np.isnan(start) & np.isnan(duration), np.inf, end)
-    arrival = times["arrival"] if "arrival" in roles else start
-    if not {"arrival", "start"} & set(roles):
+        end = np.where(_is_running(start, end, duration), np.inf, end)
+    arrival = start
+    if "start" not in roles:
         arrival = end - duration * (SECONDS[unit] / SECONDS[clock.unit] if unit and clock.unit else 1)
+    arrival = or_else(times["arrival"], arrival, job)
     rank = numbers(reader.cells(roles["order"]), reader.style) if "order" in roles else np.zeros(len(stage))
     return Visits(np.arange(len(stage)), stage, duration, start, end, rank), arrival, unit
 
 
-def _against_clock(reader: Reader, duration: Floats, unit: str, span: Floats) -> str:
-    """Durations that come with start and end times: those may tell their unit, or contradict them."""
-    both, clock = (duration > 0) & (span > 0), reader.clock.unit
+def or_else(arrival: Floats, time: Floats, job: Ints) -> Floats:
+    """Each row's arrival time or, where no row of its job has one, its other time."""
+    is_known = np.bincount(job + 1, ~np.isnan(arrival)) > 0
+    return np.where(is_known[job + 1], arrival, time)
+
+
+def _forget_zeros(
+    reader: Reader, job: Ints, stage: Ints, start: Floats, end: Floats, arrival: Floats
+) -> None:
+    """On a clock that begins at 0, that time is a placeholder only where it would run the clock backwards."""
+    no_start, no_end = start == 0, (end == 0) & (start > 0)
+    if no_start.any():
+        is_later = start > 0
+        after_arrival = (arrival > 0) & (not (start < arrival)[is_later].any())
+        is_empty_job = (end == 0) & (np.bincount(job + 1)[job + 1] == 1)
+        before = pd.Series(np.nan_to_num(start)).groupby(job).cummax().to_numpy()
+        after_a_row = (before > 0) & (not (before > start)[is_later].any())  # if the others are in order
+        opens_jobs = np.isin(stage, stage[~pd.Index(job).duplicated()])
+        may_be_first = (end != 0) & (opens_jobs | (np.bincount(job + 1, no_start)[job + 1] > 1))
+        no_start &= np.isin(stage, stage[is_later])
+        no_start &= after_arrival | is_empty_job | (after_a_row & ~may_be_first)
+        no_end |= no_start & (end == 0)
+    reader.remarks.flag("placeholder time", reader.table.rows[no_start | no_end])
+    start[no_start], end[no_end] = np.nan, np.nan
+
+
+def _is_running(start: Floats, end: Floats, duration: Floats) -> Mask:
+    """Visits with no end. If one has a duration, that is its time so far when it lasts to the log's end."""
+    running = np.isnan(end) & ~np.isnan(start)
+    has_duration = duration > 0
+    if running.any() and (both := has_duration & (end > start)).any():
+        lasts = duration * np.median((end - start)[both] / duration[both])
+        has_duration &= start + 1.01 * lasts < np.nanmax(np.fmax(start, end))
+    return running & ~has_duration
+
+
+def _stated_duration(reader: Reader, span: Floats, stay: Floats) -> tuple[Floats, str]:
+    """Hold a column of durations against the times from start to end, and from arrival to end.
+
+    Those may tell its unit, show that it includes waiting, or contradict it.
+    """
+    name, clock = reader.roles["duration"], reader.clock.unit
+    duration, unit = reader.durations(name)
+    both = (duration > 0) & (span > 0)
+    excess = duration[both] * SECONDS[unit or clock or "s"] / (span[both] * SECONDS[clock or unit or "s"])
+    is_longer = (
+        len(excess) > 4 and 0.99 < excess.min() < 1.5 and np.median(excess) > 1.05 and bare(name) in WHOLE
+    )
+    is_stay = _agreement(duration, stay) > max(0.9, _agreement(duration, span))
+    if "duration" not in reader.given and (is_stay or is_longer):
+        cause = f"The durations in {name!r} seem to run from arrival to end, and so to include any waiting."
+        if "start" in reader.roles:
+            reader.remarks.guesses.append(f"{cause} The time from start to end was used instead.")
+            return span, clock
+        reader.remarks.guesses.append(f"{cause} If another column holds the work, name it with duration=.")
     if not both.any():
-        return unit
+        return duration, unit
     scale = np.median(span[both] / duration[both]) * SECONDS[clock or "s"]
-    fitting = [name for name, seconds in SECONDS.items() if abs(scale / seconds - 1) < 0.1]
+    fitting = [other for other, seconds in SECONDS.items() if abs(scale / seconds - 1) < 0.1]
     if not fitting or (unit and clock and unit not in fitting):
         reader.remarks.guesses.append(
-            f"The durations in {reader.roles['duration']!r} were used, and differ from the time between "
+            f"The durations in {name!r} were used, and differ from the time between "
             "start and end. To use that instead, pass start= and end= without duration=."
         )
-    return unit or (fitting[0] if fitting and clock else "")
+    return duration, unit or (fitting[0] if fitting and clock else "")
+
+
+def _agreement(duration: Floats, interval: Floats) -> float:
+    """The share of the rows in which the two are the same, but for their unit."""
+    both = (duration > 0) & (interval > 0)
+    ratios = interval[both] / duration[both]
+    return float(np.mean(abs(ratios / np.median(ratios) - 1) < 0.02)) if len(ratios) > 1 else 0.0
 
 
 def from_columns(reader: Reader, costs: dict[str, float]) -> tuple[Visits, Floats, str]:
@@ -171,75 +221,3 @@ def from_columns(reader: Reader, costs: dict[str, float]) -> tuple[Visits, Float
     unknown = np.broadcast_to(np.nan, len(at))
     visits = Visits(at, stage, values[~empty], unknown, unknown, unknown)
     return visits, reader.times("arrival")[0]["arrival"], unit
-
-
-def from_events(reader: Reader, job: Ints, stage: Ints, usable: Mask) -> tuple[Visits, Floats, str]:
-    """A row for each start and each completion. A completion ends the oldest open visit to its stage."""
-    times, clock = reader.times("time", "arrival")
-    time, rows = times["time"], reader.table.rows
-    codes, texts = pd.factorize(reader.table.text(reader.roles["event"]))
-    kind = np.array([EVENTS.get(key(text), -1) for text in texts])[codes]
-    reader.remarks.flag("other event", rows[usable & (kind < 0)])
-    reader.remarks.flag("missing time", rows[usable & (kind >= 0) & np.isnan(time)])
-    at = np.flatnonzero(usable & (kind >= 0) & ~np.isnan(time))
-    thread = job * (stage.max() + 1) + stage
-    if "instance" in reader.roles:
-        instance = reader.labels("instance")[0]
-        if pd.Index(instance[at]).has_duplicates:  # some exports number the events, not the visits
-            thread = pd.factorize(thread)[0] * (instance.max() + 2) + instance + 1
-    at = at[np.lexsort((kind[at], time[at], thread[at]))]
-    opened, closed, work, strays, idle = _pair(thread[at].tolist(), kind[at].tolist(), time[at].tolist())
-    reader.remarks.flag("no start event", rows[at[strays]])
-    reader.remarks.flag("other event", rows[at[idle]])
-    first, last = at[opened], at[closed]
-    end = np.where(np.array(closed) < 0, np.inf, time[last])
-    duration = np.where(np.isinf(end), np.nan, clock.between(np.zeros(len(work)), np.array(work)))
-    visits = Visits(first, stage[first], duration, time[first], end, np.zeros(len(first)))
-    return visits, times["arrival"] if "arrival" in reader.roles else time, clock.unit
-
-
-def _pair(
-    threads: list[int], kinds: list[int], times: list[float]
-) -> tuple[list[int], list[int], list[float], list[int], list[int]]:
-    """Each visit's first event, last event (-1 if none) and work; completions with no start; idle events."""
-    opened: list[int] = []
-    closed: list[int] = []
-    work: list[float] = []
-    strays, idle = [], []
-    running: deque[tuple[int, float]] = deque()
-    paused: deque[int] = deque()
-    current = -1
-    for event, (thread, kind, time) in enumerate(zip(threads, kinds, times, strict=True)):
-        if thread != current:
-            current = thread
-            running.clear()
-            paused.clear()
-        if kind == RESUME and paused:
-            running.append((paused.popleft(), time))
-        elif (
-            kind == RESUME
-            and running
-            and kinds[event + 1 : event + 2] == [SUSPEND]
-            and times[event + 1] == time
-        ):
-            kinds[event + 1] = -1  # a pause of no length, whose two events were sorted the wrong way round
-        elif kind in (START, RESUME) or (kind == COMPLETE and not running and not paused):
-            if kind == COMPLETE:
-                strays.append(event)
-            else:
-                running.append((len(opened), time))
-            opened.append(event)
-            closed.append(event if kind == COMPLETE else -1)
-            work.append(0.0)
-        elif kind >= 0 and running:
-            visit, since = running.popleft()
-            work[visit] += time - since
-            if kind == SUSPEND:
-                paused.append(visit)
-            else:
-                closed[visit] = event
-        elif kind in (COMPLETE, ABORT) and paused:
-            closed[paused.popleft()] = event
-        elif kind >= 0:
-            idle.append(event)
-    return opened, closed, work, strays, idle

@@ -16,6 +16,11 @@ from .names import KNOWN, key
 
 HEAD = 100  # the header is looked for in this many rows
 _VALUE = re.compile(r"[-+]?[.,]?\d[\d\s.,:/TZeE+-]*")
+_NAME_THEM = (
+    "Name them with job=, stage= and either duration=, or start= and end=, or time= and event=. If each row "
+    "is a whole job, list the columns of its stages with stages=, or name only duration=, or start= and end="
+)
+_ERROR = re.compile(r"#(N/[ABD]|NV|#+|GETTING_DATA|[¡¿]?[^\W\d]+(/0)?[!?])|Err:\d{3}", re.IGNORECASE)
 
 
 @dataclass
@@ -30,6 +35,7 @@ class Table:
     rows: Ints
     continental: bool = False
     known: dict[str, str] = field(default_factory=dict)
+    _distinct: dict[str, tuple[Ints, Texts]] = field(default_factory=dict, init=False)
 
     @property
     def names(self) -> list[str]:
@@ -37,6 +43,19 @@ class Table:
 
     def text(self, name: str, where: Ints | slice = slice(None)) -> Texts:
         return as_text(self.frame[name].iloc[where])
+
+    def distinct(self, name: str) -> tuple[Ints, Texts]:
+        """For each row the number of its text, and the distinct texts."""
+        if name not in self._distinct:
+            self._distinct[name] = pd.factorize(self.text(name))
+        return self._distinct[name]
+
+    def add(self, name: str, texts: Texts) -> str:
+        """Add a column that is worked out from others, and return its name."""
+        while name in self.names:
+            name += "'"
+        self.frame = self.frame.assign(**{name: pd.Series(texts, self.frame.index, object)})
+        return name
 
     def without(self, unwanted: Mask) -> "Table":
         if not unwanted.any():
@@ -50,6 +69,12 @@ class Likeness(NamedTuple):
     plausible: bool
     known_words: int
     words: int
+
+
+def unsure(table: Table, cause: str, advice: str = _NAME_THEM) -> ValueError:
+    """The refusal of a guess: why, which columns there are, and the argument that would settle it."""
+    names = [repr(name[:60]) for name in table.names[:60]] + ["…"] * (len(table.names) > 60)
+    return ValueError(f"{cause}. The columns are {', '.join(names)}. {advice}")
 
 
 def check_extent(rows: int, columns: int) -> None:
@@ -122,3 +147,33 @@ def as_text(column: "pd.Series[Any]") -> Texts:
     texts = np.array(cells, dtype=object)
     texts[missing] = ""
     return texts
+
+
+def merged(codes: Ints, texts: Texts, fold: bool) -> tuple[Ints, Texts]:
+    """Join the spellings of a label under the commonest: 7 and 7.0, and if `fold`, any case and spacing.
+
+    An empty cell gets the code -1, and so do a spreadsheet's error value and, unless `fold`, a dash.
+    """
+    joined = "".join(texts)
+    if "#" in joined or "Err:" in joined:
+        texts = np.array(["" if _ERROR.fullmatch(text) else text for text in texts], dtype=object)
+    if not fold and "-" in joined:
+        texts = np.where(texts == "-", "", texts)
+    if not fold and joined.isascii() and ".0" not in joined:
+        return np.where(texts == "", -1, np.arange(len(texts)))[codes], texts
+    tidy = [
+        text.removesuffix(".0") if text.endswith(".0") and text[:-2].isdigit() else text for text in texts
+    ]
+    if fold:
+        tidy = [" ".join(re.sub(r"\x1b\[[\d;]*m|[\0-\x08\x1b\u200b]", "", text).split()) for text in tidy]
+    tidy = [text if text.isascii() else unicodedata.normalize("NFC", text) for text in tidy]
+    plain = [text if text.isascii() else unicodedata.normalize("NFKC", text) for text in tidy]
+    if fold:
+        plain = [text.casefold().rstrip(".") or text for text in plain]
+    groups, keys = pd.factorize(np.array(plain, dtype=object))
+    names = np.array(keys, dtype=object)
+    if fold:
+        counts = np.bincount(codes, minlength=len(texts))
+        for position in sorted(range(len(texts)), key=lambda k: (counts[k], -len(tidy[k].encode()), tidy[k])):
+            names[groups[position]] = tidy[position]
+    return np.where(names[groups] == "", -1, groups)[codes], names

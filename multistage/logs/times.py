@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._support.arrays import Floats
-from .names import unit_of
+from .log import Mask
+from .names import NO_DATES, NO_TIMES, SECONDS, unit_of
 from .numbers import Cells, Layout, Style, durations
 
+_DAY = 86_400
 _YEAR = "january february march april may june july august september october november december"
 _MONTHS = _YEAR.split()
 _MONTH = "(?P<month>" + "|".join(f"{name}|{name[:3]}" for name in _MONTHS) + r"|sept)\.?"
@@ -40,11 +42,13 @@ _ZONES |= {"aedt": 11, "sgt": 8, "hkt": 8, "nzst": 12, "nzdt": 13}
 
 
 class Moments(NamedTuple):
-    """Columns on one clock. Differences between timestamps are exact once rounded to `digits`."""
+    """Columns on one clock, counted from `origin`. Differences between timestamps are exact to `digits`."""
 
     columns: list[Floats]
     unit: str
     digits: int | None = None
+    origin: float = 0
+    are_dates: bool = False
 
     def between(self, start: Floats, end: Floats) -> Floats:
         return end - start if self.digits is None else np.round(end - start, self.digits)
@@ -67,7 +71,44 @@ def moments(columns: Sequence[Cells], style: Style) -> Moments:
         raise ValueError(
             f'{columns[0].show()} may be a spreadsheet\'s date or plain seconds: pass unit="d" or unit="s"'
         )
-    return Moments(list(values), known.pop() if known else "", 3 if style.unit == "d" else None)
+    clock = Moments(list(values), known.pop() if known else "", 3 if style.unit == "d" else None)
+    return _exactly(columns, clock) if len(seen) and 2**53 < np.median(seen) < 2**63 else clock
+
+
+def _exactly(columns: Sequence[Cells], clock: Moments) -> Moments:
+    """Nanoseconds from 1970 have more digits than a float holds, so subtract an origin from them first."""
+    origin = int(np.nanmedian(np.concatenate(clock.columns)))
+    for cells, values in zip(columns, clock.columns, strict=True):
+        values -= origin
+        whole = np.fromiter((len(text) < 20 and text.isdecimal() for text in cells.texts), bool)
+        values[whole] = [int(text) - origin for text in cells.texts[whole]]
+    return clock._replace(origin=origin)
+
+
+def placeholders(clock: Moments, style: Style) -> Mask:
+    """Which times of each column stand for "unknown": a value that systems use so, far from the true ones."""
+    times = np.stack(clock.columns) + clock.origin
+    found = np.zeros(times.shape, bool)
+    if clock.are_dates:  # a time zone may have added some hours
+        suspects, slack = np.array(NO_DATES, "datetime64[s]").astype(np.float64), _DAY
+    else:
+        scale = SECONDS[style.unit or "s"]
+        suspects, slack = np.array(NO_TIMES, np.float64) * scale, 0
+        negative = np.unique(times[times < 0]) / scale
+        if len(negative) == 1 and round(negative[0], 6) in (-1, -9, -99, -999, -9999):
+            found = times < 0
+    least, most = np.fmin.reduce(times, axis=None), np.fmax.reduce(times, axis=None)
+    near = {
+        value: abs(times - value) <= slack for value in suspects if least - slack <= value <= most + slack
+    }
+    if not near or not len(others := times[~(np.isnan(times) | found | np.any([*near.values()], axis=0))]):
+        return found
+    far = 365 * _DAY if clock.are_dates else max(1e8, 3 * np.ptp(others))
+    for value, mask in near.items():
+        each_from_zero = not clock.are_dates and value == 0 and mask[0].all()
+        if abs(others - value).min() > far and not each_from_zero:
+            found |= mask
+    return found
 
 
 def is_time_of_day(cells: Cells) -> bool:
@@ -185,9 +226,8 @@ def _on_one_clock(columns: Sequence[Cells], parts: list[Floats], style: Style) -
         seconds -= np.where(np.isfinite(offset), offset, 0)
     seen = np.concatenate([seconds[~np.isnan(seconds)] for seconds, _, _ in parts])
     origin, span = (seen.min(), np.ptp(seen)) if len(seen) else (0, 0)
-    return Moments(
-        [seconds - origin + fraction for seconds, fraction, _ in parts], "s", 9 if span < 1e6 else 6
-    )
+    counted = [seconds - origin + fraction for seconds, fraction, _ in parts]
+    return Moments(counted, "s", 9 if span < 1e6 else 6, origin, are_dates=True)
 
 
 def _from_local(cells: Cells, seconds: Floats, timezone: str) -> Floats:

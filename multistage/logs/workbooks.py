@@ -33,6 +33,7 @@ def from_workbook(data: bytes, wanted: set[str], sheet: str | None, remarks: Rem
         raise ValueError(f"the log could be on the sheets {listing([name, *rivals])}: choose with sheet=")
     if len(sheets) > 1:
         remarks.notes.append(f"Read from the sheet {name!r}.")
+    check_extent(sheets[name].height, sheets[name].width)
     position = positions[name]
     header = heads[name][position]
     cells = sheets[name].to_python(skip_empty_area=False)[position + 1 :]
@@ -83,7 +84,8 @@ def _check_xlsx(xml: bytes) -> None:
 
 def _check_ods(xml: bytes) -> None:
     """A row or a cell may say that it is repeated, so a tiny file can hold a vast sheet."""
-    height = width = column = 0
+    height = width = column = size = 0
+    rows = 1
     for tag in re.finditer(rb"<table:(table|table-row|table-cell|covered-table-cell)([\s/][^>]*)?>", xml):
         kind, attributes = tag[1], tag[2] or b""
         repeated = re.search(rb"""-repeated\s*=\s*["'](\d{1,18})""", attributes)
@@ -91,9 +93,12 @@ def _check_ods(xml: bytes) -> None:
         if kind == b"table":
             height = width = 0
         elif kind == b"table-row":
-            height, column = height + count, 0
+            height, rows, column = height + count, count, 0
         else:
             column += count
             if b"value" in attributes:
                 width = max(width, column)
                 check_extent(height, width)
+                if rows * count > 1 and not attributes.endswith(b"/"):
+                    size += rows * count * (xml.find(b"</table:", tag.end()) - tag.end())
+                    check_size(size)

@@ -93,15 +93,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(data, **options):
-        (tmp_path / "log").write_bytes(data.encode() if isinstance(data, str) else data)
-        return ms.read_log(tmp_path / "log", **options)
-
-    return read
-
-
 def rows_of(log):
     return {kind: problem.rows.tolist() for kind, problem in log.problems.items()}
 
@@ -292,7 +283,7 @@ def test_a_workbook_with_two_logs_asks_for_the_sheet(read):
         (TIMES + "5,5", "completion times only"),
         ("foo,bar,baz\nx,y,z\nx,w,z", "The columns are 'foo', 'bar', 'baz'"),
         ("job,prefill_ms,decode_ms,latency_ms\na,1,2,9\nb,2,2,7", "stages="),
-        ("job,waiting_time,service_time\na,1,2\nb,2,5", "stages="),
+        ("job,waiting_time,latency\na,1,2\nb,2,5", "may include waiting"),
         (TIMES + "13/01/2024,01/14/2024", "mix day first"),
         ("job,stage,duration\n1,a,1,5", "row 2 has more cells"),
         ('job,stage,duration\n1,"a,1\n2,b,3', "never closed"),

@@ -13,6 +13,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,8 +68,11 @@ def _lomax(a: float) -> Family:
 
 def _bounded_pareto(a: float, top: float) -> Family:
     def biased(k: int) -> tuple[float, Any]:
+        def cdf(x: Any) -> Any:  # that of truncpareto(a - k, top), which older scipy refuses for k > a
+            return (x ** (k - a) - 1) / (top ** (k - a) - 1)
+
         moment = a / (k - a) * (top ** (k - a) - 1) / (1 - top**-a)
-        return moment, stats.truncpareto(a - k, top)
+        return moment, SimpleNamespace(cdf=cdf, sf=lambda x: 1 - cdf(x))
 
     return Family(stats.truncpareto(a, top), "both", biased)
 

@@ -22,7 +22,7 @@ def test_closed_forms(name):
     """Among them: Gittins is FB under a falling hazard rate, and FCFS under a rising one."""
     errors = accuracy.errors(accuracy.FAMILIES[name])
     assert errors.pop("index") < 1e-4
-    assert max(errors.values()) < 1e-5
+    assert all(error < 1e-5 for error in errors.values()), errors
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])

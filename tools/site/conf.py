@@ -15,7 +15,6 @@ mathjax_path = "mathjax/tex-svg-full.js"  # our copy, so that formulas need no n
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # annotations name internal aliases, which would only puzzle a reader
-napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "sphinx_book_theme"

@@ -12,7 +12,7 @@ from .cells import Cells
 from .density import Density
 from .from_cdf import FromCdf, fit_cdf
 from .law import Law
-from .pace import TooSlowError, paced
+from .pace import TooSlowError, paced, too_slow
 from .panels import Integrand, Known
 from .scipy_size import ScipySize
 from .search import locate, peaks
@@ -87,6 +87,8 @@ class Continuous(ScipySize):
 
 def _first_look(law: Law) -> tuple[FromCdf | None, Floats]:
     """A density for a distribution that lacks one, and the ages at which the density needs a close look."""
+    if law.frozen and law.scipy.dist.name == "studentized_range" and law.parameters()["df"] < 1e5:
+        raise too_slow("a double integral")  # its noise would multiply the panels, which no trial foresees
     if not law.has("density"):
         from_cdf = fit_cdf(law.sf, law.low, law.high)
         return from_cdf, from_cdf.edges

@@ -57,6 +57,18 @@ class Law:
         if self.histogram and not (np.diff(self.histogram[1]) > 0).all():
             raise ValueError(f"{self} needs edges that rise")
         self.low, self.high = max(float(low), 0.0), float(high)
+        if self.subclassed:
+            self._try_an_array()
+
+    def _try_an_array(self) -> None:
+        """A formula for one number at a time is enough for some of scipy's methods, but not for us."""
+        steps = np.arange(2.0) if self.discrete else min(self.high - self.low, 1.0) * np.array([0.3, 0.6])
+        density = self.scipy.pmf if self.discrete else self.scipy.pdf
+        try:
+            (density if self.has("density") else self.sf)(self.low + steps)
+        except (TypeError, ValueError) as error:
+            message = f"the formulas of {self} must take arrays: use numpy's functions or np.vectorize"
+            raise ValueError(f"{message} ({error})") from None
 
     def sf(self, ages: Floats | float) -> Floats:
         """The probability of exceeding each age."""
@@ -93,7 +105,8 @@ class Law:
             return None
         made = self.scipy.dist  # scipy has no public way to ask
         heights, edges = (np.asarray(part, np.float64) for part in made._histogram)
-        return heights, edges, made._density is None or bool(made._density)
+        uneven = not np.allclose(np.diff(edges), edges[1] - edges[0])  # scipy's rule, when it is not told
+        return heights, edges, uneven if made._density is None else bool(made._density)
 
     def has(self, formula: Formula) -> bool:
         """Whether the distribution has a formula of its own for this."""

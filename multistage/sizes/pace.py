@@ -14,6 +14,13 @@ class TooSlowError(ValueError):
     """The values that were asked for would take too long."""
 
 
+def too_slow(cost: str, needed: int = _USUAL) -> TooSlowError:
+    return TooSlowError(
+        f"scipy takes {cost} for each value, and some {needed:,} are needed. Tabulate it at ages of your "
+        "choice: stats.rv_histogram((np.diff(distribution.cdf(ages)), ages), density=False)"
+    )
+
+
 def paced(function: Callable[[Floats], Floats], ages: Floats | float, patience: float = 20.0) -> Floats:
     """`function(ages)`, unless a trial on a few of the ages shows that it needs over `patience` seconds."""
     ages = np.asarray(ages)
@@ -21,11 +28,7 @@ def paced(function: Callable[[Floats], Floats], ages: Floats | float, patience: 
         count = 16 if ages.size < _USUAL else 64
         each = _seconds_for_each(function, ages.ravel()[:: ages.size // count])
         if each * (needed := max(ages.size, _USUAL)) > patience:
-            raise TooSlowError(
-                f"scipy takes {1e3 * each:.2g} ms for each value, and some {needed:,} are needed. "
-                "Tabulate it at ages of your choice: "
-                "stats.rv_histogram((np.diff(distribution.cdf(ages)), ages), density=False)"
-            )
+            raise too_slow(f"{1e3 * each:.2g} ms", needed)
     return np.asarray(function(ages))
 
 

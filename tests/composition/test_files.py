@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import build, each_reference, own, times
 from scipy import stats
@@ -91,6 +92,8 @@ GAMMA = stats.make_distribution(stats.gamma)
     "make",
     [
         lambda: ms.stage(HISTOGRAM),
+        lambda: ms.stage(stats.rv_histogram(np.histogram(np.arange(1, 100) ** 0.3, 50))),
+        lambda: ms.stage(stats.rv_histogram(([3, 1], [0, 1e-9, 5e-9]))),  # to scipy, these bins are even
         lambda: ms.stage(stats.rv_histogram(([3, 0, 1], [0, 1, 5, 7]), density=True)(loc=1, scale=2)),
         lambda: ms.stage(HISTOGRAM, "a").at("a", 2),
         lambda: (ms.stage(1) >> ms.stage(HISTOGRAM)).blind(),

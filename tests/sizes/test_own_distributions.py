@@ -82,7 +82,7 @@ def test_every_policy_reports_what_a_size_found_in_itself(cause, policy):
 
 
 @pytest.mark.parametrize(
-    "ask", [ms.sjp_index, ms.sjp_function, ms.Policy, lambda job: ms.simulate(job, 0.5, jobs=1000)]
+    "ask", [ms.sjp_index, ms.sjp_function, ms.Policy, lambda job: ms.simulate(job, 0.5, policy="fcfs")]
 )
 def test_indices_and_simulations_report_it_too(ask):
     with pytest.raises(ms.AccuracyWarning, match="integrates to 2"):
@@ -94,6 +94,8 @@ def test_indices_and_simulations_report_it_too(ask):
     [
         (own(), "must define _pdf or _cdf"),
         (own(1, math.inf, stats.rv_discrete, sf=lambda k: 0.5**k), "must define _pmf or _cdf"),
+        (own(pdf=lambda x: math.exp(-x)), "must take arrays"),
+        (own(cdf=lambda x: x if x < 1 else 1), "must take arrays"),
         (own(cdf=lambda x: 1 - x**-3.0), "holds only from a to b"),
         (own(cdf=lambda x: (1 - np.exp(-x)) / 2), "never gets close to 1"),
         (own(a=1, cdf=lambda x: 1 - 1 / x), "mean is infinite"),

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._support.arguments import as_count, as_numbers
 from .._support.arrays import Floats, Ints
+from .._support.warning import warn
 from ..composition.job import Job
 from ..composition.paths import Paths, as_paths
 from ..scheduling.rules import AnyPolicy, Preempt, as_rule
@@ -100,6 +101,7 @@ def replay(
         size=jobs.size[order], first_visit=jobs.first_visit[order], end_visit=jobs.end_visit[order]
     )
     setting = Setting(servers, drain=True, resolution=resolution)
+    _warn_if_clock_is_coarse(jobs, resolution, float(times.max()))
     services = None
     if timeline:
         stretches = _serve_and_record(jobs, table, setting)
@@ -116,6 +118,15 @@ def _ages_reached(paths: Paths, stage: int) -> Floats:
     """Ages that span those which the jobs reach in a stage, and are dense where their durations are."""
     durations = np.append(0, paths.durations[paths.stages == stage])
     return np.unique(np.quantile(durations, np.linspace(0, 1, 65)))
+
+
+def _warn_if_clock_is_coarse(jobs: Jobs, resolution: float, last_arrival: float) -> None:
+    slack, mean_size = resolution + ROUNDING * jobs.arrival[-1], jobs.size.mean()
+    if 0 < mean_size < 100 * slack:
+        warn(
+            f"at times as large as {last_arrival:.3g}, events less than {slack:.0e} apart cannot be told "
+            f"apart, and the mean job takes only {mean_size:.0e}: count the arrivals from a nearer origin"
+        )
 
 
 def _serve_and_record(jobs: Jobs, table: Table, setting: Setting) -> Records:

@@ -93,6 +93,11 @@ def test_a_job_that_ends_as_another_arrives_is_not_preempted(origin, servers):
     assert result.response_times == pytest.approx([0.7] * servers + [60] * servers, abs=1e-6)
 
 
+def test_jobs_too_short_for_the_clock_warn():
+    with pytest.warns(ms.AccuracyWarning, match="nearer origin"):
+        ms.replay([1.7e9, 1.7e9 + 1e-6], plain(2e-6, 1e-6), "srpt")
+
+
 def test_an_order_with_a_misspelt_stage_warns_and_runs():
     with pytest.warns(ms.AccuracyWarning, match="'Easy'.*'easy'"):
         result = ms.replay([0, 2], [HARD, EASY], ["diagnose", "Easy", "hard"])

@@ -23,6 +23,8 @@ from .verdict import RIVALS, Verdict, judge
 
 #: Priority levels are tuned to the earlier jobs' own load, but to no more than this.
 _HIGHEST_LOAD = 0.99
+#: Slices are joined if a job of mean size would have twice as many as this.
+_SLICES = 50
 
 
 class Outcome(NamedTuple):
@@ -178,7 +180,7 @@ def estimate(
     servers, preempt = as_count(servers, "servers"), as_preempt(preempt)
     everyone, usage = _jobs(log, by, bins, seed)
     earlier, later = everyone.halves()
-    system = System(load, servers, preempt, _kind_of_arrivals(arrivals, later), seed)
+    system = System(load, servers, _slices_joined(preempt, earlier), _kind_of_arrivals(arrivals, later), seed)
     known_system = system
     if system.arrivals == "unstretched":
         known_system, system = _at_their_own_loads(system, earlier, later, usage)
@@ -224,6 +226,13 @@ def _jobs(log: Log | Job, by: str | ArrayLike | None, bins: int | None, seed: in
             "too little data: the log's earlier and later halves each need two jobs and some work"
         )
     return from_log(log, by, bins), usage_of(log)
+
+
+def _slices_joined(preempt: Preempt, earlier: Sample) -> Preempt:
+    """A server with tiny slices can as well run many in a row, which costs little and is quick to replay."""
+    if isinstance(preempt, str):
+        return preempt
+    return preempt * max(1, math.floor(earlier.work.mean() / _SLICES / preempt))
 
 
 def _kind_of_arrivals(asked: Arrivals | None, later: Sample) -> Arrivals:
@@ -278,17 +287,12 @@ def _outcome(name: str, rule: Contender, scores: dict[str, Scores], earlier: Sam
 
 def _predicted(rule: Contender, earlier: Sample, system: System) -> float:
     """The mean response time in the model, or NaN if there is no formula."""
-    if system.servers > 1:
+    # A policy that goes by the whole job has none if its server goes by stages or slices.
+    if system.servers > 1 or (rule.policy != "gittins" and rule.sight != "neither"):
         return math.nan
-    model = earlier.model(rule.sight)
-    try:
-        return mean_response_time(
-            model, system.load, policy=rule.policy, model=rule.model, preempt=rule.preempt
-        )
-    except ValueError as error:
-        if "no exact formula" in str(error):
-            return math.nan
-        raise
+    return mean_response_time(
+        earlier.model(rule.sight), system.load, policy=rule.policy, preempt=rule.preempt
+    )
 
 
 def _adviser(earlier: Sample, system: System, trial: Trial, scores: dict[str, Scores]) -> Adviser:

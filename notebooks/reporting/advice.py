@@ -50,7 +50,7 @@ def slowest(study: Study) -> None:
     if not rule.held:
         return show(heading, paragraphs(opening, f"With aging, no saving was left. {rule.evidence}"))
     outcome = f"{rule.evidence} {_in_time(study, estimate, rule)}"
-    if rule.p99.value > limit:
+    if rule.p99.value > 1.005 * limit:
         outcome += (
             f" That is {percent(rule.p99.value / limit - 1)} longer, though on the earlier jobs it was no "
             "longer. A higher rate of aging comes closer to first come, first served."

@@ -59,14 +59,9 @@ def ladder(study: Study) -> None:
 
 
 def _by_formula(study: Study, rule: ms.ScoredRule, load: float, like: float) -> str:
-    try:
-        mean = ms.mean_response_time(
-            study.job, load, policy=rule.policy, preempt=rule.preempt, tolerance=1e-3
-        )
-    except ValueError as error:
-        if "no exact formula" in str(error):
-            return "none is known"
-        raise
+    if rule.name in ("fb", "blind") and rule.preempt != "always":
+        return "none is known"
+    mean = ms.mean_response_time(study.job, load, policy=rule.policy, preempt=rule.preempt, tolerance=1e-3)
     return study.time(mean, like)
 
 

@@ -62,14 +62,16 @@ def _usage(study: Study, estimate: ms.Estimate) -> str:
     average, peak, span = estimate.usage
     said = []
     if average is None or span is None:
-        said.append("It does not tell its own load, which takes arrival times and durations in one unit.")
+        said.append(
+            "The log does not tell its own load, which takes arrival times and durations in one unit."
+        )
     else:
         load = f"a load of {percent(average / estimate.servers)} on {count(estimate.servers, 'server')}"
         said.append(
-            f"Over {study.time(span)}, its work kept {number(average)} servers busy on average: {load}."
+            f"Over {study.time(span)}, the number of busy servers averaged {number(average)}: {load}."
         )
     if peak is None:
-        said.append("It has no start times to tell how many servers were busy at once.")
+        said.append("The log has no start times to tell how many servers were busy at once.")
     else:
         said.append(f"At most {count(peak, 'server')} {'was' if peak == 1 else 'were'} busy at once.")
     likely = peak or (math.floor(average) + 1 if average else 0)

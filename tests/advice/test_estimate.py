@@ -163,6 +163,13 @@ def test_a_server_that_cannot_share_is_not_compared_with_one_that_can():
     assert estimate.policies["fcfs"].gain == estimate.ladder["stage order"].saving
 
 
+def test_tiny_slices_are_joined_at_little_cost():
+    log = log_of(repairs(8000, 1))
+    sliced, free = (ms.estimate(log, preempt=preempt).ladder["gittins"] for preempt in (1e-9, "always"))
+    assert sliced.preempt == pytest.approx(log[:4000].work.mean() / 50)
+    assert free.mean.value < sliced.mean.value < 1.005 * free.mean.value
+
+
 def test_an_estimate_can_be_pickled_before_its_advice_is_asked_for():
     estimate = ms.estimate(log_of(repairs(8000, 1)), preempt="stages")
     assert pickle.loads(pickle.dumps(estimate)).recommendation == estimate.recommendation

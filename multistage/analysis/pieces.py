@@ -12,9 +12,6 @@ from ..scheduling.ranks import PEAK, SLOPE, START, STOP, along
 from ..sizes.size import Size
 from .profile import tie_together
 
-#: A power tail with a lower exponent than this has a part of its second moment beyond its last cell.
-_HEAVY = 2.5
-
 
 class Pieces(NamedTuple):
     """A turn that cannot be interrupted is a piece of no width at its own rank, and then ones at -inf."""
@@ -28,8 +25,8 @@ class Pieces(NamedTuple):
     moment: Floats
     rank_from: Floats
     rank_to: Floats
-    #: What the pieces leave out of the sum of the squares of the runs: under every bar, and under those that
-    #: let the last piece through.
+    #: What the pieces leave out of the sum of the squares of the runs. Under every bar: the turns of a stage
+    #: that has too many to list. Under those that let the last piece through: the far end of a power tail.
     unseen_turns: float = 0.0
     unseen_tail: float = 0.0
 
@@ -59,15 +56,18 @@ def cut(size: Size, segments: Floats, preempt: Preempt, level: int) -> Pieces:
     rank_to = np.where(rising & (right >= own[:, STOP]), own[:, PEAK], along(own, right))
     in_turn = left < free_from
     rank_from[in_turn] = rank_to[in_turn] = -math.inf
-    columns = [right - left, survival, atom, spread, moment, rank_from, rank_to]
+    width = right - left
+    columns = [width, survival, atom, spread, moment, rank_from, rank_to]
 
-    work = (survival + atom) * (right - left) + moment
+    work = (survival + atom) * width + moment
     unseen_turns = unseen_tail = 0.0
     if len(turns) == MOST_QUANTA and not isinstance(preempt, str):  # later turns hold others up all the same
         unseen_turns = preempt * work[~in_turn].sum()
-    if size.tail_power < _HEAVY and (in_turn[-1] or not rising[-1]):
-        seen = atom @ right**2 + spread @ left**2 + moment @ (2 * left + 2 / 3 * (right - left))
-        unseen_tail = max(size.second_moment - float(seen), 0.0)
+    if size.tail_power < math.inf and (in_turn[-1] or not rising[-1]):
+        within = width * np.maximum(moment - spread * width / 6, moment / 3)  # as `runs` has it
+        unseen_tail = size.second_moment - (
+            atom @ right**2 + (spread * left + 2 * moment) @ left + within.sum()
+        )
 
     turns = turns[turns < cells.edges[-1]]
     if len(turns):

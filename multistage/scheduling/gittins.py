@@ -18,7 +18,7 @@ from ..index.profit import Profit
 from ..sizes.size import Finite, Size, gather
 from .noise import denoised, steady_steps, without_drops
 from .preempt import Preempt, chance_of_time, multiples, onto_atoms, stretches, true_cells
-from .ranks import from_age, landmarks, last_age
+from .ranks import from_age, landmarks, modelled_until
 from .tabulate import halve_until_straight, joinable, simplify
 
 #: A finite job's table is exact while what follows its stages adds at most this many bends to it.
@@ -35,12 +35,12 @@ def gittins_segments(graph: Graph, stage: int, preempt: Preempt, level: int, tol
     cells = true_cells(size, level, even=True)
     lone, starts = _restricted(size, preempt, level)
     if isinstance(preempt, str):
-        ages = np.array([0, min(last_age(cells, moment=1), size.horizon(level))])
+        ages = np.array([0, modelled_until(size, cells, level)])
     else:
         ages = multiples(size, cells, preempt)
     index = after.inverse(lone.index_at(starts[: len(ages) - 1], 0))
     segments = steady_steps(graph, ages, index, tolerance)
-    if isinstance(preempt, str) or onto_atoms(ages[-1:], cells)[0] >= last_age(cells, moment=1):
+    if isinstance(preempt, str) or onto_atoms(ages[-1:], cells)[0] >= modelled_until(size, cells, level):
         return segments
     oldest = from_age(_free_segments(graph, stage, after, level, tolerance), ages[-1])
     return np.concatenate((segments, oldest))
@@ -85,7 +85,7 @@ def _free_segments(graph: Graph, stage: int, after: Profit, level: int, toleranc
     floor = 1e-3 * (size.mean + graph.work_after[stage])
     if size.exact:
         pieces = _lone_pieces(*cells.points())
-        pieces = pieces[pieces[:, 0] < min(last_age(cells, moment=1), size.horizon(level))]
+        pieces = pieces[pieces[:, 0] < modelled_until(size, cells, level)]
         pieces = _cut_at_bends(pieces, _bends(graph, after, pieces, tolerance))
         pieces[:, 2:] = denoised(graph, after.inverse(pieces[:, 2:].ravel())).reshape(-1, 2)
         return simplify(pieces, 1e-13 * pieces[:, 2:])

@@ -13,6 +13,7 @@ import numpy as np
 from .._support.arrays import Floats, Ints, tail_sums
 from .._support.compiling import compiled
 from ..sizes.cells import Cells
+from ..sizes.size import Finite, Size
 
 #: The columns of a segment: its ages, its rank at the first of them, its slope, and its highest rank.
 START, STOP, RANK, SLOPE, PEAK = range(5)
@@ -94,6 +95,11 @@ def last_age(cells: Cells, moment: int = 0) -> float:
         parts = cells.mass * ends**moment
         matters |= tail_sums(parts) > 1e-9 * parts.sum()
     return float(ends[np.count_nonzero(matters)])
+
+
+def modelled_until(size: Size, cells: Cells, level: int) -> float:
+    """Where a model's table for this size ends. A finite size's has every value, however rare."""
+    return size.upper if isinstance(size, Finite) else min(last_age(cells, moment=1), size.horizon(level))
 
 
 def landmarks(cells: Cells, horizon: float, moment: int = 0) -> Floats:

@@ -12,13 +12,13 @@ from ..composition.graph import Graph
 from ..composition.job import Job, graph_of
 from ..sizes.accuracy import warn_of_errors
 from .classes import stage_weights
+from .functions import function_segments
 from .mismatch import warn_of_mismatch
 from .policy import Policy, priorities_of
 from .preempt import Preempt as Preempt
 from .preempt import as_preempt as as_preempt
 from .priorities import Priorities, priorities_from
 from .ranks import Ranks, join, landmarks, line
-from .tabulate import function_segments
 
 AnyPolicy: TypeAlias = str | Policy | Sequence[str] | Callable[[str, float], float]
 #: The six policies that the paper's figures and the reports compare. "serpt" is a policy's name too.

@@ -9,7 +9,7 @@ from .._support.arrays import Floats, tail_sums
 from ..composition.graph import Graph
 from .noise import denoised, steady_steps, without_drops
 from .preempt import Preempt, chance_of_time, multiples, onto_atoms, stretches, true_cells
-from .ranks import from_age, last_age
+from .ranks import from_age, modelled_until
 from .tabulate import simplify
 
 
@@ -17,7 +17,7 @@ def serpt_segments(graph: Graph, stage: int, preempt: Preempt, level: int, toler
     """For a stage that takes time, over the ages that the model allows."""
     size, later = graph.sizes[stage], graph.work_after[stage]
     cells = true_cells(size, level, even=True)
-    last = min(last_age(cells, moment=1), size.horizon(level))
+    last = modelled_until(size, cells, level)
     if preempt in ("stages", "never"):
         to_go = np.array([size.mean / chance_of_time(cells) + later])
         return steady_steps(graph, np.array([0, last]), to_go, tolerance)

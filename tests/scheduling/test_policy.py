@@ -95,3 +95,54 @@ def test_the_csv_keeps_names_as_text(tmp_path):
             ["'=1+1", "0", "2", "5", "3"],
             ['a, "b" é', "0", "3", "3", "0"],
         ]
+
+
+def test_a_restricted_server_has_its_own_priorities():
+    job = ms.stage({1: 0.5, 12: 0.5}, "x")
+    first = {preempt: ms.Policy(job, preempt=preempt).priority("x") for preempt in ("always", 2, "stages")}
+    assert first == {"always": 2, 2: 3, "stages": 6.5}  # the work up to the best stop, over its chance
+    assert ms.Policy(job, preempt=2).priority("x", 3.5) == 10  # as at age 2
+    assert ms.Policy(ms.example("R"), preempt="never").priority("diagnose") == pytest.approx(23 / 3)
+
+
+def test_choose_gives_the_time_to_the_next_allowed_switch():
+    quanta, stages, never = (ms.Policy(ms.example("R"), preempt=each) for each in (3, "stages", "never"))
+    assert quanta.choose([("hard", 3), ("easy", 0)]) == (1, 3)
+    assert quanta.choose([("hard", 4), ("easy", 0)]) == (0, 2)  # in the middle of a turn
+    assert stages.choose([("hard", 0), ("diagnose", 0)]) == (1, math.inf)
+    assert stages.choose([("hard", 3), ("easy", 0)]) == (0, math.inf)
+    assert never.choose([("hard", 0), ("diagnose", 0)]) == (0, math.inf)
+
+
+def test_aging_and_weights():
+    job = ms.mixture([(0.5, ms.stage(6, "vip")), (0.5, ms.stage(4, "other"))])
+    policy = ms.Policy(job, weights={"vip": 3}, aging=0.1)
+    assert (policy.priority("vip"), policy.priority("other"), policy.priority("other", 1, waited=40)) == (
+        2,
+        4,
+        -1,
+    )
+    assert policy.choose([("other", 0, 19), ("vip", 0, 0)]).position == 1
+    assert policy.choose([("other", 0, 21), ("vip", 0, 0)]).position == 0
+    assert repr(policy).endswith("weights={'vip': 3.0}, aging=0.1>")
+
+
+def test_weighted_classes_must_not_share_a_stage():
+    job = ms.mixture([(0.5, ms.stage(6, "vip")), (0.5, ms.stage(4, "other"))]) >> ms.stage(1, "pack")
+    with pytest.raises(ValueError, match="shares 'pack'"):
+        ms.Policy(job, weights={"vip": 3})
+
+
+@pytest.mark.parametrize("later", [ms.stage(0), ms.stage({1: 0.7, 30: 0.3})], ids=["alone", "in a chain"])
+def test_the_table_of_300_000_samples(later):
+    rng = np.random.default_rng(0)
+    samples = rng.lognormal(0, 1, 300_000)
+    job, ages = ms.stage(ms.empirical(samples), "x") >> later, samples[:2000] * rng.random(2000)
+    policy = ms.Policy(job)
+    assert [policy.priority("x", age) for age in ages] == pytest.approx(
+        ms.sjp_index(job, "x", ages), rel=1e-3
+    )
+
+
+def test_the_table_has_a_rare_late_value():
+    assert ms.Policy(ms.stage({1: 0.5, 2: 0.5, 1e6: 1e-20}, "x")).priority("x", 3) == pytest.approx(999_997)

@@ -136,7 +136,7 @@ def catch_up(
     near = target - 2 * rival.blur
     while True:
         slope = segments[segment].slope
-        if slope > 0 and segments[segment].peak > target:
+        if slope > 0 and segments[segment].peak > target + 2 * rival.blur:
             meets = max(age, segments[segment].start + (target - segments[segment].rank) / slope)
             return segment, meets if meets < limit else np.inf
         if segments[segment].stop >= limit:

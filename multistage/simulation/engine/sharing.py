@@ -59,8 +59,8 @@ def gather(jobs: Jobs, table: Table, members: Records, line: Line, first: Priori
 def rise_to_event(table: Table, members: Records, pool: Priority, rival: Priority) -> float:
     """How far the level can rise before it reaches the rival's rank, or a member reaches a milestone."""
     rise = members[job_of(pool)].rise
-    if table.mode != PS:
-        rise = min(rise, rival.rank - pool.rank)
+    if table.mode != PS and rise > rival.rank - pool.rank + (pool.blur + rival.blur):
+        rise = rival.rank - pool.rank
     return max(float(rise), 0.0)
 
 

@@ -18,6 +18,9 @@ from .table import HEAD, Table, as_text, check_extent, find_header, flag_titles,
 from .text import ZIP, as_utf8, unpacked
 from .workbooks import XLS, from_workbook
 
+#: How JSON begins, perhaps after comments or a Markdown fence.
+_JSON = re.compile(rb"""(\s*+(?://|#|```).*\n){0,100}+\s*(?:\[\s*[][{]|\{\s*["'}])""")
+
 
 def load(
     source: object, wanted: set[str], encoding: str | None, sheet: str | None, remarks: Remarks
@@ -49,8 +52,8 @@ def _from_file(
     data = as_utf8(data, encoding, remarks)
     if re.match(rb"\s*<(\?xml|!--|!doctype|html|table\b|(\w+:)?log\b)", data, re.IGNORECASE):
         return from_xes(data, remarks)
-    if re.match(rb'\s*(\[\s*[][{]|\{\s*["\'}])', data):
-        return from_json(data, wanted, remarks)
+    if start := _JSON.match(data):
+        return from_json(re.sub(rb"(?m)^ *(//|#|```).*", b"", data) if start[1] else data, wanted, remarks)
     return _delimited(data, wanted, remarks)
 
 

@@ -25,7 +25,9 @@ def count(table: Table, *names: str) -> int:
     combined, filled = np.zeros(len(table.rows), np.int64), np.ones(len(table.rows), bool)
     for name in names:
         codes, texts = table.distinct(name)
-        combined = pd.factorize(combined * len(texts) + codes)[0]
+        combined = combined * len(texts) + codes
+        if combined.max(initial=0) > 4 * len(combined):  # too sparse to count in an array
+            combined = pd.factorize(combined)[0]
         filled &= (texts != "")[codes]
     return int(np.count_nonzero(np.bincount(combined[filled])))
 
@@ -54,19 +56,21 @@ def other_ids(table: Table) -> set[str]:
 def of_nextflow(table: Table, given: Collection[str]) -> dict[str, str]:
     """In Nextflow's trace a process is a stage and a tag is a job. By default "ALIGN (tag)" holds both."""
     names = {key(name): name for name in table.names}
-    if not {"hash", "nativeid", "realtime"} & set(names) or {"job", "stage"} <= set(given):
+    is_trace = "realtime" in names and {"process", "name"} & set(names) and {"taskid", "tag"} & set(names)
+    if not is_trace or {"job", "stage"} <= set(given) or any(is_named(n, "job", "stage") for n in names):
         return {}
-    if {"tag", "process"} <= set(names):
-        return {"job": names["tag"], "stage": names["process"]}
-    if not {"taskid", "name", "realtime"} <= set(names):
-        return {}
-    parts = pd.Series(table.text(names["name"]), dtype=object).str.extract(r"(?s)^(.*?)(?: \((.*)\))?$")
-    process, tag = parts.fillna("").to_numpy(object).T
-    if all(text.isdecimal() or not text for text in tag) and "job" not in given:
+    found = {role: names[name] for role, name in (("job", "tag"), ("stage", "process")) if name in names}
+    if len(found) < 2 and "name" in names:
+        parts = pd.Series(table.text(names["name"]), dtype=object).str.extract(r"(?s)^(.*?)(?: \((.*)\))?$")
+        process, tag = parts.fillna("").to_numpy(object).T
+        found = {"stage": table.add("process in name", process)} | found
+        if not all(text.isdecimal() or not text for text in tag):  # with no tag, it numbers the tasks
+            found.setdefault("job", table.add("tag in name", tag))
+    if "job" not in given and ("job" not in found or set(table.text(found["job"])) <= {"", "-"}):
         cause = "the tasks of this Nextflow trace have no tags, so nothing tells which belong to one job"
-        advice = f"Tag each process, or take each task as a job with job={names['taskid']!r}"
-        raise unsure(table, cause, advice)
-    return {"job": table.add("tag in name", tag), "stage": table.add("process in name", process)}
+        each = names.get("taskid", "task_id")
+        raise unsure(table, cause, f"Tag each process, or take each task as a job with job={each!r}")
+    return found
 
 
 def check_too_fine(table: Table, roles: dict[str, str]) -> None:

@@ -109,9 +109,10 @@ def has_units(table: Table, name: str) -> bool:
 def has_serials(table: Table, name: str) -> bool:
     """Whether a column's whole numbers rise from row to row, or are all large and close, as ids are."""
     numbers = _comparable(table, [name])[0]
-    if len(np.unique(numbers)) < 6 or (numbers % 1 != 0).any() or has_units(table, name):
+    if len(np.unique(numbers)) < 6 or (numbers % 1 != 0).any():
         return False
-    return bool((np.diff(numbers) >= 0).all() or numbers.min() > max(10_000, 10 * np.ptp(numbers)))
+    are_serial = (np.diff(numbers) >= 0).all() or numbers.min() > max(10_000, 10 * np.ptp(numbers))
+    return bool(are_serial) and not has_units(table, name)
 
 
 def has_epochs(table: Table, name: str) -> bool:
@@ -145,11 +146,17 @@ def has_ids(table: Table, name: str) -> bool:
     return not (vague and has_durations(table, name))
 
 
+def _counts(table: Table, name: str) -> "pd.Series[int]":
+    """How often each text occurs at the two ends of a column, since all the starts may come first."""
+    ends = np.append(table.text(name, slice(2500)), table.text(name, slice(-2500, None)))
+    return pd.Series(ends).value_counts()
+
+
 def has_events(table: Table, name: str) -> bool:
     """Whether a column tells starts from completions."""
     if key(name) in ROLES["event"][0]:
         return any(EVENTS.get(key(text)) == START for text in set(table.text(name)))
-    counts = pd.Series(table.text(name, slice(5000))).value_counts()
+    counts = _counts(table, name)
     kinds = [EVENTS.get(key(str(text))) for text in counts.index[:30]]
     known = sum(count for count, kind in zip(counts, kinds, strict=False) if kind is not None)
     return START in kinds and COMPLETE in kinds and bool(known > 0.4 * counts.sum())
@@ -157,7 +164,7 @@ def has_events(table: Table, name: str) -> bool:
 
 def may_have_events(table: Table, name: str) -> bool:
     """Whether a column has a few words, of which one means start or complete and another is as common."""
-    counts = pd.Series(table.text(name, slice(5000))).value_counts()
+    counts = _counts(table, name)
     is_paired = 2 <= len(counts) <= 4 and counts.iloc[1] > 0.8 * counts.iloc[0]
     is_known = any(EVENTS.get(key(str(text))) in (START, COMPLETE) for text in counts.index[:2])
     return bool(is_paired and (is_known or "event" in words(name)))

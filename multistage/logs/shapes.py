@@ -53,11 +53,12 @@ class Reader:
         codes, texts = self.table.distinct(name)
         if role == "stage" and len(texts) > 20 * MAX_STAGES:
             check_stages(len(texts), name)
-        for position, text in enumerate(texts):
+        joined = "".join(texts)
+        for position, text in enumerate(texts if "\n" in joined or "E+" in joined else []):
             if "\n" in text and len(re.findall("[,;\t|]", text)) >= len(self.table.names) - 1:
                 cell = self.cells(name).show((codes == position).argmax())
                 raise ValueError(f"a stray quote runs rows together in {cell}")
-            if "E+" in text and role == "job" and re.fullmatch(r"\d([.,]\d{1,5})?E\+[1-9]\d", text):
+            if role == "job" and re.fullmatch(r"\d([.,]\d{1,5})?E\+[1-9]\d", text):
                 cell = self.cells(name).show((codes == position).argmax())
                 raise ValueError(f"a spreadsheet has rounded the id {cell}: export the ids again, as text")
         return merged(codes, texts, fold=role == "stage")

@@ -141,9 +141,8 @@ def as_text(column: "pd.Series[Any]") -> Texts:
     elif column.dtype.kind == "m":
         cells = [f"{seconds:.9f}s" for seconds in column.dt.total_seconds().tolist()]
     else:
-        cells = [
-            cell.strip() if type(cell) is str else str(cell).removesuffix(".0") for cell in column.tolist()
-        ]
+        cells = [cell.decode(errors="replace") if type(cell) is bytes else cell for cell in column.tolist()]
+        cells = [cell.strip() if type(cell) is str else str(cell).removesuffix(".0") for cell in cells]
     texts = np.array(cells, dtype=object)
     texts[missing] = ""
     return texts

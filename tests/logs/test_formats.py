@@ -94,6 +94,7 @@ FILES = {
     "JSON Lines with steps": lines(RECORDS),
     "pages of JSON": lines({"total_count": 60, "jobs": RECORDS[k : k + 20]} for k in (0, 20, 40)),
     "JSON in UTF-16": json.dumps(RECORDS, ensure_ascii=False).encode("utf-16"),
+    "JSON in a fence": b"```json\n// March\n" + json.dumps(RECORDS).encode() + b"\n```\n",
     "XES": xes(),
     "XES, gzipped": gzip.compress(xes()),
     "Parquet": written(FRAME.to_parquet),

@@ -394,6 +394,11 @@ def test_an_unknown_word_for_an_event_is_named(column, word, meaning, is_named):
     assert ms.read_log(frame.replace(word, meaning), **options).paths == PATHS
 
 
+def test_all_the_starts_may_come_before_the_completions():
+    frame = pd.DataFrame({"job": range(6000), "stage": "a", "start": 1, "complete": 3})
+    assert ms.read_log(frame.melt(["job", "stage"], var_name="what", value_name="time")).work.sum() == 12_000
+
+
 def test_events_of_a_single_stage(read):
     assert read("job,event,time\n1,start,0\n2,start,1\n1,end,5\n2,end,9").work.tolist() == [5, 8]
 
@@ -412,4 +417,5 @@ def test_a_nextflow_trace_with_and_without_tags():
     assert ms.read_log(frame.assign(name=frame.name + " (s" + tags + ")")).paths == PATHS
     assert ms.read_log(frame.assign(process=frame.name, tag=tags)).paths == PATHS
     (each,) = following(frame.assign(name=frame.name + " (" + tags + ")"), "have no tags")
+    assert len(following(frame.rename(columns={"name": "process"}), "have no tags")[0]) == 3 * JOBS
     assert each.work.tolist() == SIZES.ravel().tolist() and set(each.stages) == set(STAGES)

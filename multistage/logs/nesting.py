@@ -40,23 +40,11 @@ def counted_once(
         parent = _totals(visits, owner, end, np.array([key(name) in TOTALS | {"root"} for name in names]))
     if parent is None:
         are_spans = any("span" in words(name) for name in reader.table.names)
-        is_traced = are_spans or key(reader.roles["job"]).startswith("trace")
         if np.isnan(end - start).all() and not (unit or reader.clock.unit) and (nested or are_spans):
             end = start + visits.duration
+        if not (nested or _seem_nested(reader, visits._replace(end=end), owner, are_spans)):
+            return visits
         is_timed = not np.isnan(end - start).all()
-        if not nested:
-            step = 1 + len(owner) // _SAMPLE
-            rows = pd.DataFrame(visits._replace(end=end)._asdict() | {"job": owner}, copy=False)
-            rows = rows[(owner % step == owner[0] % step) & (visits.duration > 0)]
-            outer = _around_others(rows, is_traced) if is_timed else _as_long_as_others(rows, is_traced)
-            if 2 * len(outer) <= (rows.groupby("job").size() > 1).sum():
-                return visits
-            if not (is_traced and is_timed):
-                cell = reader.cells(reader.roles["stage"]).show(visits.at[outer[0]])
-                raise ValueError(
-                    f"in most jobs one row encloses all the others, as {cell} seems to. If it is their "
-                    "parent, pass nested=True to count the time once. If it is other work, pass nested=False"
-                )
         parent = _parents_in_time(owner, start, end) if is_timed else _longest(owner, visits.duration)
     is_child = parent >= 0
     reader.remarks.flag("enclosing row", reader.table.rows[visits.at[parent[is_child]]])
@@ -116,6 +104,25 @@ def _named_parents(reader: Reader, visits: Visits, owner: Ints, end: Floats) -> 
             if len(child) and np.mean(visits.duration[child] <= visits.duration[parent[child]]) >= enough:
                 return np.where(visits.start >= end[parent], -1, parent)
     return None
+
+
+def _seem_nested(reader: Reader, visits: Visits, owner: Ints, are_spans: bool) -> bool:
+    """Whether jobs have a visit around all their others. Unless the times of a trace show it, ask."""
+    step = 1 + len(owner) // _SAMPLE
+    rows = pd.DataFrame(visits._asdict() | {"job": owner}, copy=False)
+    rows = rows[(owner % step == owner[0] % step) & (visits.duration > 0)]
+    is_traced = are_spans or key(reader.roles["job"]).startswith("trace")
+    is_timed = (rows.end > rows.start).any()
+    outer = _around_others(rows, is_traced) if is_timed else _as_long_as_others(rows, is_traced)
+    if len(outer) <= (0.1 if are_spans else 0.5) * (rows.groupby("job").size() > 1).sum():
+        return False
+    if is_traced and is_timed:
+        return True
+    cell = reader.cells(reader.roles["stage"]).show(visits.at[outer[0]])
+    raise ValueError(
+        f"in most jobs one row encloses all the others, as {cell} seems to. If it is their parent, pass "
+        "nested=True to count the time once. If it is other work, pass nested=False"
+    )
 
 
 def _around_others(rows: pd.DataFrame, is_traced: bool) -> list[int]:

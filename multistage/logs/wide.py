@@ -35,13 +35,12 @@ def guess_stages(table: Table, roles: dict[str, str], is_told: bool, remarks: Re
         stays = [name for name in chosen if bare(name) in WHOLE or SINCE_ARRIVAL.search(key(name))]
         again = [name for name in stays if probes.encloses(table, name, work)]
         chosen = [name for name in chosen if name not in again and not PROCESSOR_TIMES & set(words(name))]
-    has_one_duration = bool(work) or {"start", "end"} <= set(roles)
-    if has_one_duration:
+    if work or {"start", "end"} <= set(roles):
         chosen = [] if is_told else _beside_a_duration(table, roles, chosen, remarks)
         if not chosen:
             _check_single_stage(table, roles, others, is_told, remarks)
             return {}
-    if not has_one_duration and {"end", "event"} & set(roles):
+    elif {"end", "event"} & set(roles):
         raise unsure(table, _LOST)
     if len(chosen) > 2 and probes.is_sum(table, chosen[-1], chosen[:-1]):
         chosen.pop()
@@ -50,7 +49,8 @@ def guess_stages(table: Table, roles: dict[str, str], is_told: bool, remarks: Re
         raise unsure(table, _LOST)
     if "job" not in roles:
         _check_rows_are_jobs(table, chosen, others, "arrival" in roles)
-    _check_they_add_up(table, chosen, numeric)
+    _check_one_kind(table, chosen)
+    _check_not_cumulative(table, chosen, numeric)
     ignored = [name for name in numeric if name not in chosen]
     remarks.guesses.append(
         f"Each row was taken as a job, and the numbers in {listing(chosen)} as the durations of its stages, "
@@ -97,8 +97,8 @@ def _beside_a_duration(table: Table, roles: dict[str, str], chosen: list[str], r
     if work and bare(work) not in WHOLE and is_marked(work) and marked == chosen:
         return [name for name in table.names if name in (*chosen, work)]
     whole = repr(work) if work else "the time from start to end"
-    is_plain = is_marked(work) or bare(work) in WHOLE - {"latency"} if work else len(chosen) == 1
-    if marked or not is_plain:
+    may_be_all = (is_marked(work) or bare(work) in WHOLE - {"latency"}) if work else len(chosen) == 1
+    if marked or not may_be_all:
         advice = f"Name the work with {'duration=' if work else 'start= and end='}, or its parts with stages="
         raise unsure(table, f"cannot tell whether the work is {whole} or in {listing(chosen)}", advice)
     remarks.guesses.append(
@@ -139,8 +139,8 @@ def _check_rows_are_jobs(table: Table, chosen: list[str], others: list[str], is_
         raise unsure(table, _LOST)
 
 
-def _check_they_add_up(table: Table, chosen: list[str], numeric: list[str]) -> None:
-    """A sum is a job's work only if its terms are of one kind, and none of them holds another."""
+def _check_one_kind(table: Table, chosen: list[str]) -> None:
+    """A sum is a job's work only if its terms are all durations, or all counts."""
     marked = [name for name in chosen if is_marked(name)]
     counts = [name for name in marked if "tokens" in words(name)]
     for name in chosen:
@@ -152,6 +152,10 @@ def _check_they_add_up(table: Table, chosen: list[str], numeric: list[str]) -> N
             raise unsure(table, f"{name!r} may not be in the same unit as {marked[0]!r}", _LIST_THEM)
         if counts and name in marked and name not in counts:
             raise unsure(table, f"{counts[0]!r} holds counts and {name!r} holds durations", _LIST_THEM)
+
+
+def _check_not_cumulative(table: Table, chosen: list[str], numeric: list[str]) -> None:
+    """No stage may hold another. A name, a total that is less than their sum, or the rows may show that."""
     since = [name for name in chosen if SINCE_ARRIVAL.search(key(name))]
     pairs = [(outer, inner) for outer in since for inner in chosen]
     if since == chosen:  # nothing else is left to be the work

@@ -30,7 +30,7 @@ def with_loops(sizes: list[object], rng: np.random.Generator) -> ms.Job:
     for i, name in enumerate(names):
         jump = names[(i + int(rng.integers(2, len(names)))) % len(names)]
         rows[name] = {names[(i + 1) % len(names)]: 0.5, jump: 0.3, ms.DONE: 0.2}
-    return ms.Job(dict(zip(names, sizes, strict=True)), rows)  # type: ignore[arg-type]
+    return ms.Job(dict(zip(names, sizes, strict=True)), rows)
 
 
 def fifty_stages() -> ms.Job:
@@ -71,7 +71,7 @@ def growth() -> Row:
             agree(answer, ms.mean_response_time(ms.stage(given), LOAD, policy="fcfs"), 1e-9)
         else:
             simulated(ms.stage(given), "serpt", answer)
-        rounds.append((seconds[1] / seconds[0], *map(duration, seconds)))
+        rounds.append((seconds[1] / seconds[0], duration(seconds[0]), duration(seconds[1])))
     ratio, small, large = max(rounds)
     work = "The same for one stage, from 10⁴ to 10⁵ points"
     return Row(work, "15× the time", f"{ratio:.2g}× ({small} to {large})", ratio <= 15)

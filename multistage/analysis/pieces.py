@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Floats, tail_sums
-from ..scheduling.preempt import MOST_QUANTA, SAME_AGE, Preempt, multiples, onto_atoms, true_cells
+from ..scheduling.preempt import MOST_QUANTA, Preempt, multiples, onto_atoms, ranks_in_turns, true_cells
 from ..scheduling.ranks import PEAK, SLOPE, START, STOP, along
 from ..sizes.size import Size
 from .profile import tie_together
@@ -72,7 +72,7 @@ def cut(size: Size, segments: Floats, preempt: Preempt, level: int) -> Pieces:
     turns = turns[turns < cells.edges[-1]]
     if len(turns):
         first = np.searchsorted(left, turns)
-        ranks = along(segments[np.searchsorted(starts, turns * (1 + SAME_AGE), side="right") - 1], turns)
+        ranks = ranks_in_turns(segments, turns)
         moments = (0, (survival + atom + spread)[first], 0, 0, 0, ranks, ranks)
         columns = [np.insert(column, first, value) for column, value in zip(columns, moments, strict=True)]
     return Pieces._make([*columns, float(unseen_turns), float(unseen_tail)])

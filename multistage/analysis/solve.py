@@ -17,7 +17,7 @@ from ..scheduling.rules import AnyPolicy, check_policy
 from ..sizes.accuracy import converge, warn_of_errors
 from ..sizes.size import Size
 from . import baselines, theorem
-from .tagged import Question, refuse, tagged_terms
+from .tagged import Question, refuse, served_in_one_stage, tagged_terms
 from .terms import Terms, sum_at
 
 #: The mean of all jobs, on a server that is free to switch. All but "gittins" take the job as one stage.
@@ -46,8 +46,10 @@ def as_question(
         stage_weights(seen, weights)
     if aging or (isinstance(policy, Policy) and policy.aging):
         refuse("with aging, a job's priority depends on how long it has waited, and so on all other jobs")
-    if policy == "blind" and preempt in ("stages", "never"):
-        policy = "fb"  # the same order wherever there is a formula, and it needs no table
+    if policy == "blind" and (
+        preempt == "never" or (preempt == "stages" and served_in_one_stage(graph_of(job)))
+    ):
+        policy = "fb"  # all jobs wait at one priority under either, and this needs no table
     return Question(job, policy, model if policy in ("gittins", "blind", "serpt") else None, preempt, weights)
 
 

@@ -14,6 +14,7 @@ from ..scheduling.preempt import Preempt
 from ..scheduling.ranks import RANK
 from ..scheduling.rules import SRPT, AnyPolicy, Rule, rule_for
 from .follow import profiles
+from .paths import MOST_PATHS, as_mixtures
 from .pieces import Pieces, cut, levels_of, with_ties
 from .profile import BARS, BELOW, UP_TO, Profile, terms_of
 from .terms import Terms
@@ -63,21 +64,29 @@ def refuse(reason: str) -> NoReturn:
 
 def _ignoring_stages(graph: Graph, rule: Rule, kinds: Sequence[Kind], level: int) -> list[Profile]:
     """The profiles under a rule that sees only a job's total size, or its whole service so far."""
-    preempt = rule.preempt
-    if preempt not in ("always", "never") and not _served_in_one_stage(graph):
-        refuse(f"the rule goes by the whole job, but with preempt={preempt!r} the server goes by its stages")
-    if preempt in ("stages", "never") and rule.mode != SRPT:
+    preempt, by_age = rule.preempt, rule.mode != SRPT
+    by_total = preempt in ("always", "never") or (
+        served_in_one_stage(graph) and (by_age or preempt == "stages")
+    )
+    if not by_total:
+        return _at_all_levels(*as_mixtures(rule, kinds) or _refuse_paths(preempt))
+    if by_age and preempt in ("stages", "never"):
         return never_leaving(kinds, np.zeros(len(graph)))[1]
     totals = [total_size(kind.graph) for kind in kinds]
-    if rule.mode != SRPT:
-        stages = [cut(total, rule.ranks.of(0), preempt, level) for total in totals]
-        return _at_all_levels(stages, [Kind(graph_of(stage(total)), [k]) for k, total in enumerate(totals)])
-    if not isinstance(preempt, str):
-        refuse("under 'srpt' with a quantum, each size has priorities of its own")
-    return by_size(totals, preempt == "always", level)
+    if not by_age:
+        return by_size(totals, preempt == "always", level)
+    stages = [cut(total, rule.ranks.of(0), preempt, level) for total in totals]
+    return _at_all_levels(stages, [Kind(graph_of(stage(total)), [k]) for k, total in enumerate(totals)])
 
 
-def _served_in_one_stage(graph: Graph) -> bool:
+def _refuse_paths(preempt: Preempt) -> NoReturn:
+    refuse(
+        f"the rule goes by the whole job, so with preempt={preempt!r} every path must be listed, which needs "
+        f"finite sizes, no loop, and at most {MOST_PATHS:,} paths of not too many turns"
+    )
+
+
+def served_in_one_stage(graph: Graph) -> bool:
     """Whether no job visits two stages that take time."""
     timed = [i for i in graph.reachable([graph.start]) if graph.sizes[i].upper > 0]
     return not set(timed) & set(graph.reachable(j for i in timed for j, _ in graph.rows[i] if j != END))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._support.arrays import Floats
 from .preempt import MOST_QUANTA, Preempt
-from .ranks import SLOPE, line, run_on, steps
+from .ranks import SLOPE, STOP, line, ranks_at, run_on, steps
 from .tabulate import USUAL_KNOTS, halve_until_straight, simplify
 
 _MOST_PINNED = 2000
@@ -47,13 +47,22 @@ def function_segments(
     if not isinstance(preempt, str):
         count = min(math.ceil(knots[-1] / preempt * (1 - 1e-12)), MOST_QUANTA)
         multiples = np.arange(count + 1) * preempt
-        ranks = rank(multiples[:-1])
-        parts.append(steps(multiples, ranks))
+        parts.append(steps(multiples, rank(multiples[:-1])))
         if count < MOST_QUANTA or multiples[-1] >= knots[-1]:
-            return run_on(parts[0], (ranks[-1] - ranks[-2]) / preempt if count > 1 else 0)
+            return _continued(parts[0])
         knots = np.append(multiples[-1], knots[knots > multiples[-1]])
     parts.append(_follow(rank, knots, tolerance))
-    return run_on(np.concatenate(parts), parts[-1][-1, SLOPE])
+    return _continued(np.concatenate(parts))
+
+
+def _continued(segments: Floats) -> Floats:
+    """Run on as the function was going. A staircase that is still climbing goes on up.
+
+    It matters only in a tail of infinite variance, where a rank that levels off gives an infinite mean.
+    """
+    end = segments[-1, STOP]
+    earlier, last = ranks_at(segments, np.array([end / 1000, end]))
+    return run_on(segments, segments[-1, SLOPE] or max(last - earlier, 0.0) / end)
 
 
 def _follow(rank: Callable[[Floats], Floats], knots: Floats, tolerance: float) -> Floats:
@@ -108,4 +117,4 @@ def _sharpen_peaks(rank: Callable[[Floats], Floats], pieces: Floats) -> Floats:
     values[np.abs(values) < 10 * _rounding(before[peaks])] = 0  # ties are relative, which is no help at 0
     before[peaks, 1] = after[peaks, 0] = ages
     before[peaks, 3] = after[peaks, 2] = values
-    return ages
+    return np.asarray(ages)

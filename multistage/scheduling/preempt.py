@@ -10,6 +10,7 @@ from .._support.arrays import Floats, tail_sums
 from ..sizes.cells import Cells
 from ..sizes.continuous import Continuous
 from ..sizes.size import Size
+from .ranks import START, along
 
 #: At any moment, when a stage ends, never, or also when the stage's age reaches a multiple of this quantum.
 Preempt: TypeAlias = Literal["always", "stages", "never"] | float
@@ -67,6 +68,11 @@ def multiples(size: Size, cells: Cells, quantum: float) -> Floats:
         work = cells.work
         last = cells.edges[1:][np.count_nonzero(tail_sums(work) > 1e-9 * work.sum())]
     return np.arange(math.ceil(min(last / quantum * (1 - SAME_AGE), MOST_QUANTA)) + 1) * quantum
+
+
+def ranks_in_turns(segments: Floats, ages: Floats) -> Floats:
+    """The rank with which a job competes at each age. One just short of a segment, by rounding, is in it."""
+    return along(segments[np.searchsorted(segments[:, START], ages * (1 + SAME_AGE), side="right") - 1], ages)
 
 
 class Stretches(NamedTuple):

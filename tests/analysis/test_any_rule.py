@@ -54,6 +54,21 @@ def test_functions_that_are_classic_policies(size):
         assert ms.mean_queueing_time(job, loads, policy=policy) == pytest.approx(waiting * fcfs, rel=1e-5)
 
 
+def test_a_heavy_tail_needs_a_staircase_without_end():
+    """With whole-number levels, the formula is a sum over them. Lomax(1.5) has the tail (1 + x)**-1.5."""
+    job, rate = ms.stage(stats.lomax(1.5)), 0.4
+    tops = 2.0 ** np.arange(200)  # 1 + the age at which each level begins
+    tails, works, squares = tops**-1.5, 2 - 2 * tops**-0.5, 4 * (tops**0.5 + tops**-0.5 - 2)
+    waits = -np.diff(tails) * rate * squares[1:] / (2 * (1 - rate * works[1:]))
+    expected = ((waits + np.diff(works - tails * (tops - 1))) / (1 - rate * works[:-1])).sum()
+
+    def level(stage, age):
+        return math.floor(math.log2(1 + age))
+
+    assert ms.mean_response_time(job, arrival_rate=rate, policy=level) == pytest.approx(expected, rel=1e-5)
+    assert ms.mean_response_time(job, 0.8, policy=lambda stage, age: min(level(stage, age), 8)) == math.inf
+
+
 def test_an_infinite_variance_makes_only_some_classes_wait_for_ever():
     job = ms.mixture([(0.5, ms.stage(1, "light")), (0.5, ms.stage(stats.lomax(2), "heavy"))])
     times = ms.response_time_by_class(job, 0.5, policy=["light", "heavy"])
@@ -91,9 +106,9 @@ def test_a_job_of_a_million_quanta_holds_others_up_for_one_at_a_time():
         (R, {"aging": 0.1}, "aging"),
         (R, {"policy": lambda _, age: age}, "rise to 1 .* drop"),
         (ms.stage(3), {"policy": lambda _, age: age % 2}, "rise to 2 .* drop"),
-        (R, {"policy": "fb", "preempt": "stages"}, "whole job"),
-        (R, {"policy": "blind", "preempt": 2}, "whole job"),
-        (ms.stage({1: 0.5, 5: 0.5}), {"policy": "srpt", "preempt": 2}, "quantum"),
+        (ms.example("retry"), {"policy": "fb", "preempt": "stages"}, "whole job"),
+        (ms.example("G"), {"policy": "blind", "preempt": 2}, "whole job"),
+        (ms.stage(stats.expon()), {"policy": "srpt", "preempt": 2}, "whole job"),
     ],
 )
 def test_what_the_formula_does_not_cover_is_refused(job, rule, reason):

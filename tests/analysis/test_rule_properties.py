@@ -85,8 +85,7 @@ def test_more_freedom_never_hurts_gittins(job):
 @given(finite_specs(), st.sampled_from([*ms.POLICIES, "serpt"]), st.sampled_from(SERVERS))
 def test_class_means_average_to_the_mean(spec, policy, preempt):
     job = ms.Job(*spec)
-    if policy not in ("gittins", "serpt"):
-        preempt = "never" if preempt == "never" and policy != "ps" else "always"
+    preempt = "always" if policy == "ps" else preempt
     times = ms.response_time_by_class(job, LOADS, policy=policy, preempt=preempt)
     average = sum(chance * times[name] for name, chance in class_chances(job).items())
     assert average == pytest.approx(
@@ -109,6 +108,7 @@ LOOP = ms.Job(
 GUESS = ms.Job({"in": 2, "a": stats.expon(scale=1), "b": {1: 0.5, 2: 0.5}}, LOOP.transitions)
 CLASSES = ms.mixture([(0.6, ms.stage({1: 0.8, 6: 0.2}, "a")), (0.4, ms.stage(stats.uniform(0, 8), "b"))])
 CHAIN = ms.stage({2: 0.5, 3: 0.5}, "a") >> ms.stage({0.5: 0.3, 2: 0.3, 7: 0.4}, "b")
+FORK = ms.stage({0: 0.3, 1: 0.7}) >> ms.mixture([(0.5, CHAIN), (0.5, ms.stage({0: 0.2, 3: 0.7, 20: 0.1}))])
 SIMULATED = {
     **{
         f"{policy}, {preempt}": (LOOP, {"policy": policy, "preempt": preempt})
@@ -119,6 +119,11 @@ SIMULATED = {
         f"{policy}, {preempt}": (LOOP, {"policy": policy, "preempt": preempt})
         for policy in ("blind", "fb", "srpt")
         for preempt in ("always", "never")
+    },
+    **{
+        f"{policy}, {preempt}": (FORK, {"policy": policy, "preempt": preempt})
+        for policy in ("blind", "fb", "srpt")
+        for preempt in (1.5, "stages")
     },
     "order": (LOOP, {"policy": ["b", "a", "in"]}),
     "model": (LOOP, {"model": GUESS}),

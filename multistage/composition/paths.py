@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.arguments import as_number
 from .._support.arrays import Floats, Ints
-from .._support.compiling import compiled
+from .._support.compiling import compiled, ctrl_c_deferred
 from .graph import END, Graph, remembered
 
 _MOST_VISITS = 1e9  # in one batch of jobs, at 24 bytes each
@@ -58,7 +58,8 @@ def sample_paths(graph: Graph, rng: np.random.Generator, count: int) -> Paths:
         raise ValueError(
             f"a job visits {sum(graph.visits):.3g} stages on average: too many to draw one by one"
         )
-    offsets, stages = _walk(rng, count, graph.start, *_routes(graph))
+    with ctrl_c_deferred():
+        offsets, stages = _walk(rng, count, graph.start, *_routes(graph))
     counts = np.bincount(stages, minlength=len(graph))
     draws = np.concatenate([size.draw(rng, n) for size, n in zip(graph.sizes, counts, strict=True) if n])
     return Paths(graph.names, offsets, stages, _deal(draws, stages, np.cumsum(counts) - counts))

@@ -1,6 +1,7 @@
 """Replay against schedules worked out here, and against a scheduler that takes tiny steps."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -102,6 +103,15 @@ def test_an_order_with_a_misspelt_stage_warns_and_runs():
     with pytest.warns(ms.AccuracyWarning, match="'Easy'.*'easy'"):
         result = ms.replay([0, 2], [HARD, EASY], ["diagnose", "Easy", "hard"])
     assert result.completions.tolist() == [14, 18]
+
+
+@pytest.mark.parametrize("offset", [0, 100, 10_000])
+def test_peaks_that_tie_but_for_rounding(offset):
+    """A timeline is kept by the loop for many servers, which has to break the ties as that for one does."""
+    rng = np.random.default_rng(0)
+    arrivals, paths = np.cumsum(rng.exponential(6, 60)), plain(*rng.choice([2, 3, 9, 11], 60))
+    run = partial(ms.replay, arrivals, paths, lambda _, age: offset + abs((age / 0.7 + 1) % 2 - 1))
+    assert run(timeline=True).completions == pytest.approx(run().completions)
 
 
 def tiny_steps(arrivals, paths, rank, servers, step):

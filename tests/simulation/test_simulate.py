@@ -15,6 +15,7 @@ from scipy import stats
 
 import multistage as ms
 from benchmarks.coverage import covered
+from multistage._support.compiling import ctrl_c_deferred
 
 R, MM1 = ms.example("R"), ms.stage(stats.expon())
 simulate = partial(ms.simulate, progress=False, seed=1)
@@ -177,6 +178,18 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(capsys):
             ms.simulate(R, 0.8, jobs=10**9)
     finally:
         finished.set()
+        signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_waits_until_numba_has_returned():
+    before, steps = signal.signal(signal.SIGINT, signal.default_int_handler), []
+    try:
+        with pytest.raises(KeyboardInterrupt), ctrl_c_deferred():
+            signal.raise_signal(signal.SIGINT)
+            steps.append("returned")
+        assert steps == ["returned"]
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
         signal.signal(signal.SIGINT, before)
 
 

@@ -157,7 +157,8 @@ def _pop(line: Line) -> Priority:
     first, last = _read(heap, 0), _read(heap, count)
     place, child = 0, 1
     while child < count:
-        child += int(before(_read(heap, child + 1), _read(heap, child)))
+        second_is_better = before(_read(heap, child + 1), _read(heap, child))
+        child += int(second_is_better)  # a branch here could not be guessed
         behind = _read(heap, child)
         if child == count or not before(behind, last):
             break

@@ -56,9 +56,8 @@ def serve_on_many(jobs: Jobs, table: Table, setting: Setting, cluster: Cluster, 
     servers, line, members = cluster.servers, cluster.line, cluster.members
     clock, coming = Time(0.0, 0.0), jobs.present
     for job in range(jobs.present):
-        jobs.progress[job].segment = segment_at(
-            jobs, table, job, jobs.progress[job].age
-        )  # it may have coasted
+        state = jobs.progress[job]
+        state.segment = segment_at(jobs, table, job, state.age)  # it may have been coasting
         join(line, priority_of(jobs, table, job, setting.resolution))
     while True:
         slack = slack_at(clock, setting.resolution)
@@ -85,7 +84,10 @@ def serve_on_many(jobs: Jobs, table: Table, setting: Setting, cluster: Cluster, 
 
 @inlined
 def _assign(jobs: Jobs, table: Table, cluster: Cluster, clock: Time, slack: float) -> Assignment:
-    """Give the servers to the best jobs. A pool that is to be served is left out of the line."""
+    """Give the servers to the best jobs. A pool that is to be served is left out of the line.
+
+    The first in line takes idle servers. If there are too few, worse jobs first have to leave theirs.
+    """
     servers, line = cluster.servers, cluster.line
     unseated = 0  # three ranks that are tied only in pairs could otherwise unseat one another for ever
     while length(line) > 0:

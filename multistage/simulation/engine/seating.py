@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.compiling import inlined
+from ...scheduling.ranks import TIE
 from .calendar import soonest
 from .clock import Time, latest
 from .jobs import Jobs
@@ -32,6 +33,7 @@ from .worst import IDLE, Course, set_course, worst_course
 
 _CEILING = RISING - 1  # the tie-breaker of a priority that is only a ceiling: it loses to any job's
 _ANY_RANK = 1e300  # the ceiling while there is no rival
+_MOST_LEEWAY = 1e-9  # as a fraction of the age
 
 
 class Cluster(NamedTuple):
@@ -66,7 +68,12 @@ def seat_job(
         goal, ceiling = _coast(jobs, table, job, rival)
         if goal > state.goal:
             state.goal, course = goal, Course(server, Priority(ceiling, 0.0, _CEILING), 0.0, clock.rounded)
-    seat(cluster.servers, server, job, clock, state.goal - state.age, DRIFT * state.goal)
+    leeway = DRIFT * state.goal
+    if course.slope > 0 and state.goal < jobs.duration[state.visit]:
+        # A rank that meets its rival's only at its peak gets there, and so does not lose the tie by rising.
+        peak = table.segments[state.segment].peak + offset_of(jobs, table, job)
+        leeway += min(TIE * abs(peak) / course.slope, _MOST_LEEWAY * state.goal)
+    seat(cluster.servers, server, job, clock, state.goal - state.age, leeway)
     set_course(cluster.matches, server, course)
 
 

@@ -19,7 +19,8 @@ _INSTRUCTIONS = {
     "fcfs": "Keep first come, first served.",
     "arrival order": "Start jobs in a fixed order of {what}, and never interrupt one.",
     "stage order": "Serve jobs in a fixed order of {what}, and switch jobs only when a stage ends.",
-    "levels": f"Serve jobs by up to {LEVELS} priority levels, and interrupt one for a more urgent level.",
+    "levels": f"Give jobs up to {LEVELS} priority levels by {{what}} and service so far, "
+    "and interrupt one for a more urgent level.",
     "ps": "Share the servers equally among all jobs, whatever their stage.",
     "fb": "Serve the job that has had least service so far, whatever its stage.",
     "blind": "Serve the job that seems nearest its end, judged only by the service that it has had.",

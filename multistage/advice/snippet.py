@@ -11,7 +11,7 @@ from ..scheduling.preempt import Preempt
 from .sample import Sample, Types
 from .trial import Contender
 
-_WIDTH = 80
+_WIDTH = 76
 _TABULATED = ("arrival order", "stage order", "levels")
 
 
@@ -150,7 +150,7 @@ def _serve(priority: str, preempt: Preempt, servers: int) -> str:
     if priority:
         key = priority if priority == "job.arrival" else f"({priority}, job.arrival)"
     if preempt == "always":
-        about, count = ["Of all unfinished jobs, those to work on. Ask again as often as you can."], servers
+        about, count = ["Of all unfinished jobs, those to work on. Ask again often."], servers
     else:
         about, count = ["Of the waiting jobs, the one that a free server takes."], 1
         if preempt == "stages":

@@ -177,7 +177,7 @@ def _table(study: Study, rule: ms.Recommendation) -> str:
         "stage order": "A priority is the work that it takes to get one job finished from there.",
         "levels": "A level can change after so much time in service in the stage.",
     }
-    rows = [[name, ", then ".join(own)] for name, own in priorities.items()]
+    rows = [[name, "; ".join(own)] for name, own in priorities.items()]
     legend = f"The lowest goes first, and then the earlier arrival. {meaning[rule.name]}"
     if any(study.untyped.sizes[stage].upper == 0 for stage in study.stages):
         legend += " Stages that never take time pass without waiting."

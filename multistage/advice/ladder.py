@@ -3,14 +3,19 @@
 import math
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ..composition.job import graph_of
 from ..logs.fitting import fit_paths
-from ..scheduling.policy import Policy
+from ..scheduling.cuts import Staircase
+from ..scheduling.policy import Policy, priorities_of, with_ranks
 from ..scheduling.preempt import Preempt
+from ..scheduling.ranks import RANK, START, STOP, join
 from .sample import Sample, Sight
 from .trial import Contender, System
 
 LEVELS = 4
+_FEW_DIPS = 2
 
 
 class Rung(NamedTuple):
@@ -55,8 +60,25 @@ def contender(name: str, known: Sample, system: System, aging: float = 0.0) -> C
         model = fit_paths(known.paths)  # no levels are best for such a job, but some are for those drawn
     policy = Policy(model, preempt=preempt, aging=aging)
     if name == "levels":
-        policy = policy.coarsen(LEVELS, load=system.load)
+        policy = _without_teeth(policy.coarsen(LEVELS, load=system.load))
     return Contender(sight, policy, model, preempt)
+
+
+def _without_teeth(coarse: Policy) -> Policy:
+    """The same levels, where a stage that dips to a better one many times keeps only its longest dip.
+
+    A fitted stage dips before each duration that was seen. Later jobs have others, and the table gets long.
+    """
+    ranks, stages = priorities_of(coarse).ranks, []
+    for stage in range(len(ranks.first) - 1):
+        segments = ranks.of(stage)
+        stairs = Staircase(segments[:, START], segments[:, RANK].astype(np.int64))
+        dips = stairs.dips()
+        if len(dips) > _FEW_DIPS:
+            lengths = segments[dips[:, 2] - 1, STOP] - segments[dips[:, 1], START]
+            segments = stairs.keeping(dips[[lengths.argmax()]])
+        stages.append(segments)
+    return with_ranks(coarse, join(stages))
 
 
 def ignoring_stages(name: str, known: Sample, preempt: Preempt) -> Contender:

@@ -20,7 +20,7 @@ from ..sizes.accuracy import warn_of_errors
 from .classes import stage_weights
 from .preempt import Preempt, as_preempt, chance_of_time, true_cells
 from .priorities import INSTANT, Priorities, priorities_from
-from .ranks import RANK, SLOPE, START, STOP, TIE, along
+from .ranks import RANK, SLOPE, START, STOP, TIE, Ranks, along
 
 #: A dispatcher's age is at a multiple of the quantum if it is within this fraction of one.
 _AT_MULTIPLE = 1e-9
@@ -292,9 +292,8 @@ class Policy:
         if self._aging:
             raise ValueError("a policy with aging has no whole-number priorities: coarsen one without aging")
         ranks = coarsen(self._graph, self._table.ranks, self._preempt, self._weights, k, load)
-        coarse = copy.copy(self)
-        vars(coarse).pop("_lists", None)
-        coarse._table, coarse._coarsened = self._table._replace(ranks=ranks), (k, load)
+        coarse = with_ranks(self, ranks)
+        coarse._coarsened = k, load
         return coarse
 
     def table(self) -> list[TableRow]:
@@ -328,6 +327,14 @@ class Policy:
 def priorities_of(policy: Policy) -> Priorities:
     """The table behind a policy: what the event loop and the analysis read."""
     return policy._table
+
+
+def with_ranks(policy: Policy, ranks: Ranks) -> Policy:
+    """A copy of the policy that has other ranks for the same stages."""
+    changed = copy.copy(policy)
+    vars(changed).pop("_lists", None)
+    changed._table = policy._table._replace(ranks=ranks)
+    return changed
 
 
 def _lowest(jobs: list[_Contender]) -> list[_Contender]:

@@ -9,6 +9,7 @@ from known_logs import log_of, repairs
 
 import multistage as ms
 from benchmarks.advice import CASES, Study, optimal_saving
+from tools import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:in reading the log")
 
@@ -72,6 +73,12 @@ def test_a_rule_that_ignores_stages_or_has_none_to_use():
     assert estimate.recommendation.name == "levels" and estimate.recommendation.saving.low > 0.5
     first, second, *_ = estimate.recommendation.table
     assert (first.age, second.age) == (0, 1) and first.priority < second.priority
+
+
+def test_levels_fitted_to_few_jobs_make_a_short_table():
+    estimate = ms.estimate(ms.read_log(ROOT / "data" / "logs" / "generated-jobs.csv"))
+    plain = ms.Policy(estimate.model).coarsen(4)
+    assert len(estimate.ladder["levels"].policy.table()) <= 10 < 20 < len(plain.table())
 
 
 def test_the_later_jobs_have_no_say_in_the_choice_and_can_overturn_it():

@@ -77,7 +77,11 @@ def test_a_job_file(tmp_path):
     ms.save_job(job, tmp_path / "job.toml")
     assert "priority levels" in report(tmp_path / "job.toml", tmp_path / "job.html", "load=0.75")
     page = page_of(tmp_path / "job.html")
-    assert [row[0] for row in cells(page)[:3]] == ["easy", "=diagnose", "hard"]
+    assert [(row[0], row[1][0]) for row in cells(page)[:3]] == [
+        ("=diagnose", "0"),
+        ("easy", "0"),
+        ("hard", "1"),
+    ]
     assert next(row[-1] for row in cells(page) if row[0].startswith("Full Gittins")) == "17.9"
     assert "saves 17.0%" in page.get_text()
     table = csv.DictReader(io.StringIO(download(page, "priorities.csv")))

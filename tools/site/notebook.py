@@ -40,7 +40,7 @@ def _offer_download(cell: Any, name: str) -> None:
 def _label_fold(cell: Any) -> None:
     """A folded cell's first comment says what is inside."""
     if comment := re.match(r"# (.+)", cell.source):
-        label = html.escape(f"Code: {comment[1]}").replace("{", "{{").replace("}", "}}")
+        label = html.escape(f"Code: {comment[1]}", quote=False).replace("{", "{{").replace("}", "}}")
     else:
         label = "Code"
     cell.metadata["mystnb"] = {"code_prompt_show": label, "code_prompt_hide": label}

@@ -1,4 +1,4 @@
-"""Run every benchmark, and rewrite the tables and the plot in docs/. The argument is the peers' Python."""
+"""Run benchmarks, and rewrite their tables in docs/. The arguments are the peers' Python, then any parts."""
 
 import io
 import os
@@ -15,7 +15,7 @@ import numpy as np
 from multistage._support.writing import write_whole
 from multistage.plots import STYLE
 
-from . import accuracy, coverage, speed
+from . import accuracy, advice, coverage, indices, queues, rules, theorem
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -39,12 +39,12 @@ def machine() -> str:
     return f"Measured on {processor}, with Python {platform.python_version()}, {versions}."
 
 
-def plot(growths: list[speed.Growth]) -> None:
+def plot(growths: list[indices.Growth]) -> None:
     with plt.style.context(STYLE):
         figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4.4), layout="constrained")
         for (work, seconds, memory), marker in zip(growths, "osD^vP", strict=True):
-            left.loglog(speed.POINTS, np.median(seconds, axis=0), marker=marker, label=work)
-            right.loglog(speed.POINTS, [each / 1e6 for each in memory], marker=marker)
+            left.loglog(indices.POINTS, np.median(seconds, axis=0), marker=marker, label=work)
+            right.loglog(indices.POINTS, [each / 1e6 for each in memory], marker=marker)
         left.set(xlabel="Support points in all", ylabel="Seconds")
         right.set(xlabel="Support points in all", ylabel="Peak memory (MB)")
         figure.legend(loc="outside lower center", ncols=2)
@@ -52,22 +52,46 @@ def plot(growths: list[speed.Growth]) -> None:
     write_whole(DOCS / "scaling.png", image.getvalue())
 
 
-def main(peers: str) -> None:
-    growths = speed.growths()
+def speed(peers: str) -> None:
+    """Print every row. The docs get one for each kind of work, and any that misses its target."""
+    growths = indices.growths()
     rows = chain(
-        speed.one_stage(peers),
-        speed.scaling(growths),
-        speed.analysis(),
-        speed.simulation(peers),
-        speed.start_up(),
+        indices.one_stage(peers),
+        indices.scaling(growths),
+        theorem.analysis(),
+        rules.rows(),
+        queues.rows(peers),
+        advice.rows(),
+        theorem.start_up(),
     )
     verdicts = {True: "yes", False: "**no**", None: "–"}
-    table = [[work, target, measured, verdicts[holds]] for work, target, measured, holds in rows]
-    write_table("benchmarks.md", [["Work", "Target", "Measured", "Met"], *table], machine())
+    table, left_out = [["Work", "Target", "Measured", "Met"]], 0
+    for row in rows:
+        cells = [row.work, row.target, row.measured, verdicts[row.holds]]
+        print(*cells, sep=" | ", flush=True)
+        if row.is_variant and (row.holds or row.holds is None):
+            left_out += 1
+        else:
+            table.append(cells)
+    note = (
+        f"{machine()} `make bench` prints {left_out} more variants of these, none of which missed a target."
+    )
+    write_table("benchmarks.md", table, note)
     plot(growths)
-    write_table("method.md", accuracy.table(), accuracy.survey())
-    write_table("simulation.md", coverage.table())
+
+
+def main(peers: str, wanted: list[str]) -> None:
+    parts = {
+        "speed": lambda: speed(peers),
+        "accuracy": lambda: write_table("method.md", accuracy.table(), accuracy.survey()),
+        "coverage": lambda: write_table("simulation.md", coverage.table()),
+        "advice": lambda: write_table("report.md", advice.table()),
+    }
+    if unknown := set(wanted) - set(parts):
+        sys.exit(f"there is no benchmark {min(unknown)!r}: the parts are {', '.join(parts)}")
+    for name in wanted or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], sys.argv[2:])

@@ -22,7 +22,7 @@ from multistage.composition.job import graph_of
 from multistage.composition.paths import Paths, sample_paths
 from multistage.logs.fitting import typed
 
-from .speed import Row, duration
+from .timing import Row, duration
 
 LOAD = 0.8
 #: How many logs there are of each length.

@@ -1,8 +1,8 @@
 PEERS := .venv-peers
 
 .PHONY: bench
-bench: $(PEERS)/.ready | $(READY) ## measure speed beside the peers, accuracy and coverage, and rewrite their tables in docs/
-	$(PY) -m benchmarks $(PEERS)/bin/python
+bench: $(PEERS)/.ready | $(READY) ## measure speed, accuracy, coverage and advice, and rewrite their tables in docs/; PARTS=speed for one
+	$(PY) -m benchmarks $(PEERS)/bin/python $(PARTS)
 
 $(PEERS)/.ready: benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)

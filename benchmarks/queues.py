@@ -1,7 +1,7 @@
-"""How the simulator's time grows with the servers, and with the jobs in a burst."""
+"""The simulator against its peers, and how its time grows with the servers and with a burst."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,51 @@ from scipy import stats
 
 import multistage as ms
 
-from .speed import Row, agree, duration, in_turns, timed
+from . import floors
+from .timing import Row, agree, duration, faster, in_turns, peer, timed
 
 SERVERS, JOBS = 1000, 1_000_000
 LOADS = (0.3, 0.9, 0.99)
+
+
+def one_server(python: str) -> Iterator[Row]:
+    queue, jobs = ms.stage(stats.expon()), 10**7
+
+    def per_job(job: ms.Job, load: float, policy: str) -> float:
+        run = partial(ms.simulate, load=load, policy=policy, jobs=jobs, seed=1, progress=False)
+        seconds, result = timed(run, lambda: job, runs=1)
+        exact = ms.mean_response_time(job, load, policy=policy)
+        agree(result.mean, exact, 2 * (result.interval[1] - result.mean) / exact)
+        return seconds / jobs
+
+    def other(policy: str, count: int, run: Callable[[int], tuple[float, Any]]) -> float:
+        seconds, mean = run(count)
+        agree(mean, ms.mean_response_time(queue, 0.8, policy=policy), 30 / count**0.5)
+        return seconds / count
+
+    def bare(count: int) -> tuple[float, Any]:
+        return timed(lambda _: floors.srpt(np.random.default_rng(1), 0.8, count), runs=1)
+
+    def race(policy: str, count: int, run: Callable[[int], tuple[float, Any]]) -> tuple[float, float, str]:
+        ours, theirs = in_turns(partial(per_job, queue, 0.8, policy), partial(other, policy, count, run))
+        return ours, theirs, f"{1e-6 / ours:.3g} against {1e-6 / theirs:.2g} million jobs/s"
+
+    for name, policy, times, call, count in (
+        ("line-solver", "srpt", 8, ("line", "srpt"), 4_000_000),
+        ("line-solver", "fcfs", 8, ("line", "fcfs"), 4_000_000),
+        ("SimPy", "fcfs", 100, ("simpy",), 400_000),
+    ):
+        work = f"Simulating M/M/1 under {policy.upper()}, against {name}"
+        row = faster(work, times, *race(policy, count, partial(peer, python, *call, 0.8)))
+        yield row.as_variant(policy == "fcfs" and name == "line-solver")
+    ours, floor, rates = race("srpt", jobs, bare)
+    work = "Simulating M/M/1 under SRPT, against a bare loop"
+    yield Row(work, "–", f"{ours / floor:.1f}× its time ({rates})").as_variant()
+    for name, target in (("R", 5), ("G", 1)):
+        rate = 1e-6 / float(np.median([per_job(ms.example(name), 0.9, "gittins") for _ in range(5)]))
+        work = f"Simulating job {name} under Gittins at load 0.9"
+        row = Row(work, f"{target} million jobs/s", f"{rate:.1f} million jobs/s", rate >= target)
+        yield row.as_variant(name != "R")
 
 
 def _erlang_wait(load: float) -> float:
@@ -46,11 +87,12 @@ def many_servers() -> Iterator[Row]:
     work = f"Simulating job R on {SERVERS:,} servers against one"
     for load in (0.9, 0.99):
         ratio = _many_against_one(load)
-        yield Row(f"{work}: Gittins at load {load}", "5×", f"{ratio:.1f}× the time", ratio <= 5)
+        row = Row(f"{work}: Gittins at load {load}", "5×", f"{ratio:.1f}× the time", ratio <= 5)
+        yield row.as_variant(load != 0.9)
     rules = [{"policy": "fcfs"}, {"preempt": "never"}, {"policy": "srpt", "preempt": "never"}]
     ratio = max(_many_against_one(load, **rule) for load in LOADS for rule in rules)
     work += f": FCFS and rules that never preempt, the worst of loads {LOADS[0]} to {LOADS[-1]}"
-    yield Row(work, "5×", f"{ratio:.1f}× the time", ratio <= 5)
+    yield Row(work, "5×", f"{ratio:.1f}× the time", ratio <= 5).as_variant()
 
 
 def _burst_time(policy: str, count: int) -> float:
@@ -68,9 +110,11 @@ def bursts() -> Iterator[Row]:
     for policy in ("ps", "fb"):
         large, small = in_turns(partial(_burst_time, policy, 20_000), partial(_burst_time, policy, 2_000))
         work = f"Replaying a burst under {policy.upper()}, from 2,000 to 20,000 jobs"
-        yield Row(work, "15×", f"{large / small:.1f}× the time ({duration(large)})", large <= 15 * small)
+        row = Row(work, "15×", f"{large / small:.1f}× the time ({duration(large)})", large <= 15 * small)
+        yield row.as_variant(policy == "ps")
 
 
-def rows() -> Iterator[Row]:
+def rows(peers: str) -> Iterator[Row]:
+    yield from one_server(peers)
     yield from many_servers()
     yield from bursts()

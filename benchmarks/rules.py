@@ -8,7 +8,7 @@ import numpy as np
 import multistage as ms
 from multistage.scheduling.rules import AnyPolicy
 
-from .speed import Row, agree, duration, size, timed, within
+from .timing import Row, agree, duration, size, timed, within
 
 LOAD = 0.8
 

@@ -56,7 +56,8 @@ def exact_means() -> Iterator[Row]:
             job = fresh()
             simulated(job, job.stages if ordered else "serpt", answer)
             slowest = max(slowest, seconds)
-        yield within(f'Exact mean under an order of stages or "serpt", the slower: {name}', limit, slowest)
+        row = within(f'Exact mean under an order of stages or "serpt", the slower: {name}', limit, slowest)
+        yield row.as_variant(name != "job G")
 
 
 def growth() -> Row:
@@ -73,8 +74,8 @@ def growth() -> Row:
             simulated(ms.stage(given), "serpt", answer)
         rounds.append((seconds[1] / seconds[0], duration(seconds[0]), duration(seconds[1])))
     ratio, small, large = max(rounds)
-    work = "The same for one stage, from 10⁴ to 10⁵ points"
-    return Row(work, "15× the time", f"{ratio:.2g}× ({small} to {large})", ratio <= 15)
+    work = 'Exact mean of one stage under an order or "serpt", from 10⁴ to 10⁵ points'
+    return Row(work, "15× the time", f"{ratio:.2g}× ({small} to {large})", ratio <= 15).as_variant()
 
 
 def coarsening() -> Row:
@@ -90,8 +91,3 @@ def rows() -> Iterator[Row]:
     yield from exact_means()
     yield growth()
     yield coarsening()
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(*row, sep=" | ", flush=True)

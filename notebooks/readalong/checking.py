@@ -57,7 +57,7 @@ def check(
         raise AssertionError(f"{row['item']} ({name}) {trouble}. {numbers} Worst miss: {excess.max():.3g}")
     if not agrees:
         item = _item(row).removesuffix(", as printed")
-        heading = f"❌ **{item} disagrees as printed** (erratum {row['erratum']})."
+        heading = f"✗ **{item} disagrees as printed** (erratum {row['erratum']})."
         numbers = f"We compute {result['computed']}, where the paper's text gives {expected}."
         show_markdown(f"> {heading} {numbers}", checks=[result])
     elif _groups:

@@ -12,7 +12,7 @@ _PUBLIC_NAME = re.compile(r"(?:(?:ms|multistage)\.|(?=plots\.|bpop\.))([\w.]+)(\
 def _mark_results(_: Sphinx, page: nodes.document) -> None:
     for quote in page.findall(nodes.block_quote):
         bold = next(quote.findall(nodes.strong), None)
-        if quote.astext().startswith("❌"):
+        if quote.astext().startswith("✗"):
             quote["classes"].append("disagrees")
         elif bold and quote.astext().startswith(bold.astext()):
             quote["classes"].append("result")

@@ -42,7 +42,8 @@ def spread_total(graph: Graph, sources: Mapping[int, Cells], level: int) -> tupl
     stages = {i: graph.sizes[i].cells(min(level, 128), even=True) for i in graph.reachable(sources)}
     far = _farthest_work(graph, stages, sources)
     ages, tails = [np.zeros(1)], [np.array([sum(cells.mass.sum() for cells in sources.values())])]
-    span, reach = graph.mean / 256, 0.0
+    first_span = graph.mean / 256
+    span, reach = first_span, 0.0
     while True:
         # Rungs that hold little of the work, at either end, need fewer points.
         weight = min(1.0, 16 * span * tails[-1][-1] / graph.mean)
@@ -52,7 +53,8 @@ def spread_total(graph: Graph, sources: Mapping[int, Cells], level: int) -> tupl
         new = middles > ages[-1][-1] + span / points / 2
         ages.append(middles[new])
         tails.append(np.where(tail > 30 * noise, tail, 0)[new])
-        reach = middles[tail > 1e6 * noise].max(initial=reach)
+        if reach >= span / 16 or span == first_span:  # a rare part may stand clear again, but past a blur
+            reach = middles[tail > 1e6 * noise].max(initial=reach)
         little_is_left = span * tails[-1][-1] < 1e-10 * graph.mean
         if (span > far and little_is_left) or span > min(1e6 * far, 1e140):
             break

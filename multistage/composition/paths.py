@@ -11,7 +11,8 @@ from .._support.arrays import Floats, Ints
 from .._support.compiling import compiled, ctrl_c_deferred
 from .graph import END, Graph, remembered
 
-_MOST_VISITS = 1e9  # in one batch of jobs, at 24 bytes each
+#: The most visits that one batch of jobs may make, at 24 bytes each.
+MOST_VISITS = 2e8
 
 
 class Paths(NamedTuple):
@@ -54,9 +55,10 @@ def sample_paths(graph: Graph, rng: np.random.Generator, count: int) -> Paths:
     if len(graph) == 1 and not graph.is_loop([0]):
         sizes = graph.sizes[0].draw(rng, count)
         return Paths(graph.names, np.arange(count + 1), np.zeros(count, np.int64), sizes)
-    if count * sum(graph.visits) > _MOST_VISITS:
+    if count * sum(graph.visits) > MOST_VISITS:
         raise ValueError(
-            f"a job visits {sum(graph.visits):.3g} stages on average: too many to draw one by one"
+            f"a job visits {sum(graph.visits):.3g} stages on average: too many to draw one by one. "
+            "job.blind() is one stage with the same total size"
         )
     with ctrl_c_deferred():
         offsets, stages = _walk(rng, count, graph.start, *_routes(graph))

@@ -11,7 +11,7 @@ from ..sizes.cells import Cells, atom_cells
 from ..sizes.size import ROUNDING, Finite, Size, gather
 from .graph import END, Graph, remembered
 from .lattice import spread_total
-from .paths import sample_paths
+from .paths import MOST_VISITS, sample_paths
 
 _Atoms: TypeAlias = tuple[Floats, Floats]
 _MOST_ATOMS = 2**18  # the largest support that is kept exactly
@@ -19,6 +19,7 @@ _MOST_SUMS = 3e7  # the most additions spent on finding it
 _LAP = 5000  # what a lap of a loop costs besides, counted in additions
 _HEAVY = 1e-5  # past those limits, only atoms at least this likely stay atoms
 _LOST = 1e-24  # a loop is followed until what remains is this unlikely
+_USUAL_LEVEL = 256  # for what no caller gives a level for
 
 
 @remembered
@@ -104,7 +105,7 @@ class Total(Size):
             self.mean, self.second_moment = self._moments_after(age)
 
     def _moments_after(self, age: float) -> tuple[float, float]:
-        whole, reach = self._table(256)
+        whole, reach = self._table(_USUAL_LEVEL)
         if age > reach:
             raise ValueError(f"age {age:g} is too deep in the tail of a total size known up to {reach:g}")
         values, chances = whole.after(age).points()
@@ -144,6 +145,8 @@ class Total(Size):
     def index_at(self, ages: Floats, level: int) -> Floats:
         cells, reach = self._table(level)
         ages = ages + (self.age or 0.0)
+        if ages.max() > reach:  # it varies a little with the level, and one limit makes for one warning
+            reach = self._table(_USUAL_LEVEL)[1]
         if ages.max() > reach:
             warn(f"a total size is known only up to age {reach:.3g}: older ages get the index of that one")
         return cells.index_at(np.minimum(ages, reach))
@@ -152,9 +155,9 @@ class Total(Size):
         return Total(self.graph, self._atoms, self._rest, age + (self.age or 0.0))
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        if self.age is None:
+        if self.age is None and count * sum(self.graph.visits) <= MOST_VISITS / 10:
             return sample_paths(self.graph, rng, count).totals()
-        return self.cells(256).sample(rng, count)
+        return self.cells(_USUAL_LEVEL).sample(rng, count)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Total) and (self.graph, self.age) == (other.graph, other.age)

@@ -110,6 +110,22 @@ def test_a_late_part_too_rare_to_show_in_the_cdf():
     assert ms.sjp_index(ms.stage(law), age=300) == pytest.approx(700.5, rel=1e-6)
 
 
+@pytest.mark.parametrize(("weight", "late"), [(1e-10, 1e3), (1e-13, 1e6), (1e-30, 5e4)])
+def test_a_late_branch_too_rare_for_the_blind_job_is_warned_of(weight, late):
+    job = ms.mixture([(1 - weight, ms.stage(stats.expon())), (weight, ms.stage(stats.uniform(late, 1)))])
+    with pytest.warns(ms.AccuracyWarning, match="known only up to age") as caught:
+        assert ms.sjp_index(job.blind(), age=150, tolerance=1e-3) < 2  # that of the oldest age known
+    assert len({str(warning.message) for warning in caught}) == 1
+
+
+def test_the_blind_job_stands_in_for_a_loop_too_long_to_draw():
+    job = ms.Job({"a": stats.expon()}, {"a": {"a": 1 - 1e-8, ms.DONE: 1e-8}})
+    with pytest.raises(ValueError, match=r"job\.blind\(\)"):
+        ms.simulate(job, 0.5)
+    run = ms.simulate(job.blind(), 0.5, policy="fcfs", jobs=100_000, seed=1)
+    assert run.mean == pytest.approx(2e8, rel=0.04)
+
+
 def test_a_rare_late_atom():
     def pmf(k):
         return (1 - RARE) * 0.5**k + RARE * (k == 5000)

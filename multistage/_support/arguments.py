@@ -47,12 +47,13 @@ def refuse_times(value: object, what: str) -> None:
     """Dates and durations have no one value as a number, though numpy would give their count of some unit."""
     if isinstance(value, np.timedelta64 | datetime.timedelta):
         raise TypeError(
-            f"{what} must be a number, not a duration. Divide by a unit: durations / np.timedelta64(1, 's')"
+            f"{what} must be a number, not a duration. Divide by a unit: "
+            "np.asanyarray(durations) / np.timedelta64(1, 's')"
         )
     if isinstance(value, np.datetime64 | datetime.date):
         raise TypeError(
             f"{what} must be a number, not a date. Subtract a start, and divide by a unit: "
-            "(ends - starts) / np.timedelta64(1, 's')"
+            "np.asanyarray(ends - starts) / np.timedelta64(1, 's')"
         )
 
 

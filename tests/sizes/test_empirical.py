@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import multistage as ms
@@ -60,3 +61,13 @@ def test_bad_samples_and_weights_are_named(samples, weights, message):
 def test_dates_and_durations_are_refused_with_the_conversion(times):
     with pytest.raises(TypeError, match=r"/ np.timedelta64\(1, 's'\)"):
         ms.empirical(times)
+
+
+@pytest.mark.parametrize("column", [pd.Series, pl.Series, lambda given: np.ma.append(given, given[:1] * 9)])
+def test_the_conversion_works_on_any_column(column):
+    durations = column(np.array([1000, 3000], "timedelta64[ms]"))
+    if isinstance(durations, np.ma.MaskedArray):
+        durations[2] = np.ma.masked
+    with pytest.raises(TypeError, match=r"np\.asanyarray\(durations\) / np\.timedelta64\(1, 's'\)"):
+        ms.empirical(durations)
+    assert ms.empirical(np.asanyarray(durations) / np.timedelta64(1, "s")).mean == 2

@@ -129,7 +129,7 @@ def mean_response_time(
     """
     loads = as_loads(graph_of(job), load, arrival_rate)
     question = as_question(job, policy, model, preempt, weights, aging)
-    return shaped(queueing_times(question, [], loads, tolerance)[0] + job.mean(), loads)
+    return shaped(queueing_times(question, [], loads, tolerance)[0] + graph_of(job).mean, loads)
 
 
 @overload

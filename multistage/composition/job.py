@@ -13,6 +13,7 @@ from typing import Any, Final
 
 from .._support.arguments import as_number, listing, rescaling
 from .._support.warning import warn
+from ..sizes.accuracy import INDEX_SLACK, TOLERANCE, warn_of_errors
 from ..sizes.distributions import as_size
 from ..sizes.size import Size
 from .graph import END, ENDS, Graph, Row, remembered
@@ -111,6 +112,7 @@ class Job:
 
     def mean(self) -> float:
         """The mean total size."""
+        warn_of_errors(self._graph.sizes, INDEX_SLACK * TOLERANCE)
         return self._graph.mean
 
     def visits(self) -> dict[str, float]:
@@ -156,7 +158,7 @@ class Job:
         return job_of, (self._graph,)
 
     def __repr__(self) -> str:
-        return f"<Job with mean size {self.mean():.6g} and stages {listing(self.stages)}>"
+        return f"<Job with mean size {self._graph.mean:.6g} and stages {listing(self.stages)}>"
 
     def _repr_svg_(self) -> str:
         from ..plots._drawing import svg  # plots are built on jobs, so this cannot stand at the top

@@ -1,8 +1,6 @@
 """A size from a continuous scipy distribution."""
 
 import math
-from contextlib import suppress
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -10,12 +8,14 @@ import numpy as np
 from .._support.arrays import Floats
 from .cells import Cells
 from .density import Density
-from .from_cdf import FromCdf, fit_cdf
-from .law import Law
-from .pace import TooSlowError, paced, too_slow
-from .panels import Integrand, Known
+from .from_cdf import SLIVER, FromCdf, fit_cdf
+from .law import Law, quietly
+from .pace import warn_if_slow
+from .panels import NARROWEST, Integrand, Known
 from .scipy_size import ScipySize
 from .search import locate, peaks
+
+_USUAL = 10_000  # a size takes about this many values of its density, in all
 
 
 class Continuous(ScipySize):
@@ -28,9 +28,11 @@ class Continuous(ScipySize):
         super().__init__(law, age)
         if whole:
             self._from_cdf, hints = whole._from_cdf, whole._density.landmarks
+            start = max(law.low, float(whole._past_atoms(np.array(self._origin))))
         else:
             self._from_cdf, hints = _first_look(law)
-        integrand, known = self._integrand(max(law.low, self._origin), hints)
+            start = law.low
+        integrand, known = self._integrand(start, hints)
         self._density = density = Density(integrand, self._origin, known, hints)
         self.mean, self.second_moment = density.mean, density.second_moment
         self._reach, self.tail_power = density.reach, density.tail_power
@@ -42,7 +44,7 @@ class Continuous(ScipySize):
         self._check(density.errors, lost_in_tail, density.missing)
 
     def _logpdf(self, ages: Floats) -> Floats:
-        return self._from_cdf.logpdf(ages) if self._from_cdf else paced(self.law.scipy.logpdf, ages)
+        return np.asarray((self._from_cdf or self.law.scipy).logpdf(ages))
 
     def _integrand(self, start: float, hints: Floats) -> tuple[Integrand, Known | None]:
         """The density from `start` on, and the distribution function if that can check it."""
@@ -70,6 +72,23 @@ class Continuous(ScipySize):
             return np.maximum(draws, 0.0, out=draws)  # the support may start a rounding error below 0
         return self._cells_to_draw_from.sample(rng, count)
 
+    def index_at(self, ages: Floats, level: int) -> Floats:
+        return super().index_at(self._past_atoms(ages + self._origin) - self._origin, level)
+
+    def _past_atoms(self, ages: Floats) -> Floats:
+        """Move each age at which the cdf jumps to beyond the sliver that holds that atom.
+
+        A stage that has not ended by that age has the whole atom behind it.
+        """
+        if not (self.law.subclassed and self.law.has("cdf")):
+            return ages
+        sliver = 4 * SLIVER * np.abs(ages - self.law.low) + 4 * NARROWEST * ages + 1e-20 * self.mean
+        with quietly():
+            before, at, after = self.law.sf(
+                np.array([ages - sliver, np.nextafter(ages, np.inf), ages + sliver])
+            )
+        return np.where(before - at > 100 * (at - after) + 1e-7 * at, ages + sliver, ages)
+
     def _index_in_reach(self, ages: Floats, level: int) -> Floats:
         density = self._density
         # An age on a jump of the density belongs to the far side of it.
@@ -87,13 +106,11 @@ class Continuous(ScipySize):
 
 def _first_look(law: Law) -> tuple[FromCdf | None, Floats]:
     """A density for a distribution that lacks one, and the ages at which the density needs a close look."""
-    if law.frozen and law.scipy.dist.name == "studentized_range" and law.parameters()["df"] < 1e5:
-        raise too_slow("a double integral")  # its noise would multiply the panels, which no trial foresees
+    warn_if_slow(law, law.seconds_each, _USUAL)
     if not law.has("density"):
         from_cdf = fit_cdf(law.sf, law.low, law.high)
         return from_cdf, from_cdf.edges
     hints = law.landmarks()
-    if law.subclassed or not law.has("cdf"):
-        with suppress(TooSlowError):  # a part that goes unseen shows later, unless it is very rare
-            hints = np.append(hints, peaks(partial(paced, law.scipy.logpdf, patience=2), law.low, law.high))
+    if law.quick and (law.subclassed or not law.has("cdf")):
+        hints = np.append(hints, peaks(law.scipy.logpdf, law.low, law.high))
     return None, hints

@@ -9,7 +9,7 @@ from .._support.arrays import Floats, tail_sums
 from .cells import Cells, atom_cells
 from .density import Density
 from .law import Law
-from .pace import paced
+from .pace import warn_if_slow
 from .scipy_size import ScipySize
 from .search import ROUNDING_OF_CDF, crossings, locate, peaks
 
@@ -60,7 +60,8 @@ class Discrete(ScipySize):
         self._check(errors, lost_in_tail, missing=-math.expm1(min(log_total, 0)))
 
     def _logpmf(self, steps: Floats) -> Floats:
-        logs = paced(self._unshifted.logpmf, steps)
+        warn_if_slow(self.law, self.law.seconds_each, steps.size)
+        logs = self._unshifted.logpmf(steps)
         return np.where(np.isnan(logs), -np.inf, logs)
 
     def _sf(self, steps: Floats | float) -> Floats:
@@ -87,13 +88,17 @@ class Discrete(ScipySize):
         return steps, logs
 
     def _run(self, first: float) -> tuple[Floats, Floats]:
-        """Atoms in a row, until they fade out. With no cdf to tell what lies beyond, we list all we can."""
-        for count in (2**9, 2**13, _RUN) if self.law.has("cdf") else (_RUN,):
+        """Atoms in a row, until they fade out. With no cdf to tell what lies beyond, we list all we can.
+
+        If that would be slow, probabilities that come to 1 will do in place of the cdf.
+        """
+        for count in (2**9, 2**13, _RUN):
             steps = first + np.arange(min(count, self._high - first + 1))
             if self.age is not None:
                 steps = steps[steps + self._shift > self.age]
             logs = self._logpmf(steps)
-            if logs[-1] < logs.max() - _FADED or steps[-1] == self._high:
+            may_stop = self.law.has("cdf") or (not self.law.quick and _is_all(logs))
+            if (may_stop and logs[-1] < logs.max() - _FADED) or steps[-1] == self._high:
                 break
         return steps, logs
 
@@ -107,7 +112,7 @@ class Discrete(ScipySize):
             return True
         if self.law.has("cdf"):
             return False
-        return whole._bulk is not None if whole else bool(np.exp(logs).sum() < 1 - 1e-9)
+        return whole._bulk is not None if whole else not _is_all(logs)
 
     def _spread(self, first: float, last: float, whole: Self | None) -> Density | None:
         """The atoms from step `first` to step `last` as a density, or None if none can be found there."""
@@ -122,7 +127,7 @@ class Discrete(ScipySize):
 
         start, end = first - 0.5 + self._shift, last + 0.5 + self._shift
         hints = np.empty(0)
-        if not self.law.has("cdf"):
+        if self.law.quick and not self.law.has("cdf"):
             hints = whole._bulk.landmarks if whole and whole._bulk else peaks(logpdf, start, end)
         try:
             integrand = locate(logpdf, start, end, hints)
@@ -190,3 +195,8 @@ class Discrete(ScipySize):
         else:
             steps = self.law.sample(rng, count)
         return np.maximum(steps + self._shift - self._origin, 0.0)
+
+
+def _is_all(logs: Floats) -> bool:
+    """Whether atoms with these log-probabilities make up the whole distribution."""
+    return bool(np.exp(logs).sum() > 1 - 1e-9)

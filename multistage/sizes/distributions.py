@@ -12,6 +12,7 @@ from .._support.arguments import as_number, refuse_times
 from .continuous import Continuous
 from .discrete import Discrete
 from .law import Law, quietly
+from .pace import TABULATE_HINT
 from .size import COUNTS_HINT, Finite, Size, finite
 
 _SERIES_HINT = (
@@ -72,6 +73,8 @@ def _from_scipy(law: Law) -> Size:
     if law.frozen and hasattr(law.scipy.dist, "xk"):  # rv_discrete(values=...)
         values = law.scipy.dist.xk + law.parameters().get("loc", 0)
         return finite(np.maximum(values, 0), law.scipy.dist.pk)
+    if law.frozen and law.scipy.dist.name == "studentized_range" and law.parameters()["df"] < 1e5:
+        raise ValueError(f"{law} takes a double integral for each value, too slow and noisy. {TABULATE_HINT}")
     try:
         return Discrete(law) if law.discrete else Continuous(law)
     except ValueError as error:

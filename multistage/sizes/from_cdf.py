@@ -15,11 +15,12 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._support.arrays import Flags, Floats
-from .panels import NODES, TO_LEGENDRE
+from .panels import NARROWEST, NODES, TO_LEGENDRE
 from .search import crossings, keeps_digits
 
 _QUANTUM = 2.0**-53  # the step between the values that 1 - cdf can take
-_SLIVER = 1e-9  # a piece's least width, as a fraction of its distance from the start
+#: A piece's least width, as a fraction of its distance from the start.
+SLIVER = 1e-9
 _MOST_PIECES = 20_000  # to be halved at once
 _NOT_A_CDF = "its cdf must rise from 0 to 1, and never fall"
 
@@ -97,7 +98,7 @@ class FromCdf:
         while len(left):
             terms, values, done = self._polynomials(sf, left, right)
             # A sliver that still does not fit holds a kink or a jump of the cdf, and gets a straight line.
-            sliver = ~done & (right - left <= _SLIVER * (right - start) + 1e-13 * right + least)
+            sliver = ~done & (right - left <= SLIVER * (right - start) + NARROWEST * right + least)
             first, last = values[sliver, 0], values[sliver, -1]
             terms[:, sliver] = 0
             terms[:2, sliver] = (last + first) / 2, (last - first) / 2
@@ -135,7 +136,7 @@ class FromCdf:
         """The hazard rate on each piece. A kink counts as lying at the start of its sliver."""
         widths = np.diff(self.edges)
         hazard: Floats = legendre.legder(self._cumulative) * 2 / widths
-        slivers = widths <= _SLIVER * (self.edges[1:] - self.edges[0])
+        slivers = widths <= SLIVER * (self.edges[1:] - self.edges[0])
         for piece in np.flatnonzero(slivers[:-1])[::-1]:
             own, following = hazard[0, piece], float(legendre.legval(-1, hazard[:, piece + 1]))
             if max(own, following) * widths[piece] < 1e-7:  # or else one of the two holds an atom

@@ -5,15 +5,17 @@ wrong in the tail. So a `Law` also tells which formulas are the distribution's o
 """
 
 import math
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from .._support.arrays import Floats
-from .pace import paced
+from .pace import seconds_for_each
 
 Formula: TypeAlias = Literal["density", "cdf", "draws", "moments"]
 #: The methods by which a subclass of rv_continuous or rv_discrete gives each formula.
@@ -27,13 +29,21 @@ _HOOKS = {
 _STAND_INS = {("ksone", "draws"), ("kstwo", "draws"), ("kstwo", "density")}
 #: The methods of a new-style random variable that would use each.
 _METHODS = {"density": ("pdf", "logpdf"), "cdf": ("cdf", "ccdf"), "draws": ("icdf",)}
+#: All threads share the warning filters, and two that restore them out of turn would leave ours in place.
+_FILTERS = threading.RLock()
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """We ask scipy about absurd ages on purpose, and check the answers: its complaints would mislead."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    from scipy.integrate import IntegrationWarning
+
+    with _FILTERS, np.errstate(all="ignore"), warnings.catch_warnings():
+        for kind in (
+            RuntimeWarning,
+            IntegrationWarning,
+        ):  # not all kinds: another thread may have one to give
+            warnings.simplefilter("ignore", kind)
         yield
 
 
@@ -51,7 +61,8 @@ class Law:
             raise ValueError(f"{self} must define {'_pmf' if self.discrete else '_pdf'} or _cdf")
         # A support that should start at 0 often misses it by a rounding error, as loc + a * scale.
         if low < 0 and not (low > -math.inf and -low < 1e-10 * self.isf(0.5)):
-            raise ValueError(f"{self} can be negative: its support starts at {low:g}")
+            hint = ". If it cannot, give a=0 to the class" if self.subclassed else ""
+            raise ValueError(f"{self} can be negative: its support starts at {low:g}{hint}")
         if self.histogram and not ((self.histogram[0] >= 0).all() and self.histogram[0].any()):
             raise ValueError(f"{self} needs heights that are at least 0, and not all 0")
         if self.histogram and not (np.diff(self.histogram[1]) > 0).all():
@@ -63,16 +74,32 @@ class Law:
     def _try_an_array(self) -> None:
         """A formula for one number at a time is enough for some of scipy's methods, but not for us."""
         steps = np.arange(2.0) if self.discrete else min(self.high - self.low, 1.0) * np.array([0.3, 0.6])
-        density = self.scipy.pmf if self.discrete else self.scipy.pdf
         try:
-            (density if self.has("density") else self.sf)(self.low + steps)
+            self._main_formula(self.low + steps)
         except (TypeError, ValueError) as error:
             message = f"the formulas of {self} must take arrays: use numpy's functions or np.vectorize"
             raise ValueError(f"{message} ({error})") from None
 
+    def _main_formula(self, ages: Floats) -> Floats:
+        """What a size is built from: the log-density or, for want of that, the survival function."""
+        if not self.has("density"):
+            return self.sf(ages)
+        return np.asarray(self.scipy.logpmf(ages) if self.discrete else self.scipy.logpdf(ages))
+
+    @cached_property
+    def seconds_each(self) -> float:
+        """The time that scipy takes for one value."""
+        steps = min(self.high - self.low, 256.0) * np.geomspace(0.9, 0.01, 16)
+        return seconds_for_each(self._main_formula, self.low + (np.floor(steps) if self.discrete else steps))
+
+    @property
+    def quick(self) -> bool:
+        """Whether a scan of 100,000 values, for parts too rare to show otherwise, is worth the wait."""
+        return self.seconds_each < 1e-4
+
     def sf(self, ages: Floats | float) -> Floats:
         """The probability of exceeding each age."""
-        return paced(self.scipy.sf if self.frozen else self.scipy.ccdf, ages)
+        return np.asarray(self.scipy.sf(ages) if self.frozen else self.scipy.ccdf(ages))
 
     def isf(self, chance: float) -> float:
         """The age that is exceeded with this probability."""

@@ -2,6 +2,8 @@
 
 import math
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -64,6 +66,17 @@ def test_a_jump_of_the_cdf_is_an_atom():
     assert ms.mean_response_time(job, 0.8, policy="fcfs") == pytest.approx(pollaczek_khinchine(2, 5.5))
 
 
+@pytest.mark.parametrize("density", [{}, {"pdf": lambda x: np.exp(-x) / 2}])
+@pytest.mark.parametrize("atom", [0, 0.1, 3])
+def test_a_stage_that_has_reached_an_atom_has_it_behind(atom, density):
+    job = ms.stage(own(cdf=lambda x: (1 - np.exp(-x)) / 2 + (x >= atom) / 2, **density), "a")
+    assert job.at("a", atom).mean() == pytest.approx(1)  # what is left is the exponential
+    assert ms.sjp_index(job, age=[atom, atom + 1]) == pytest.approx([1, 1], rel=1e-4)
+    if atom:
+        left = np.exp(0.01 - atom)
+        assert job.at("a", atom - 0.01).mean() == pytest.approx((left + 0.01) / (left + 1))
+
+
 FAULTY = {
     "too few digits": own(cdf=stats.lognorm(3).cdf),
     "integrates to 2": own(pdf=lambda x: 2 * np.exp(-x)),
@@ -82,9 +95,10 @@ def test_every_policy_reports_what_a_size_found_in_itself(cause, policy):
 
 
 @pytest.mark.parametrize(
-    "ask", [ms.sjp_index, ms.sjp_function, ms.Policy, lambda job: ms.simulate(job, 0.5, policy="fcfs")]
+    "ask",
+    [ms.Job.mean, ms.sjp_index, ms.sjp_function, ms.Policy, lambda job: ms.simulate(job, 0.5, policy="fcfs")],
 )
-def test_indices_and_simulations_report_it_too(ask):
+def test_means_indices_and_simulations_report_it_too(ask):
     with pytest.raises(ms.AccuracyWarning, match="integrates to 2"):
         ask(ms.stage(FAULTY["integrates to 2"]))
 
@@ -92,6 +106,7 @@ def test_indices_and_simulations_report_it_too(ask):
 @pytest.mark.parametrize(
     ("law", "message"),
     [
+        (own(a=-math.inf, pdf=stats.expon.pdf), "give a=0"),
         (own(), "must define _pdf or _cdf"),
         (own(1, math.inf, stats.rv_discrete, sf=lambda k: 0.5**k), "must define _pmf or _cdf"),
         (own(pdf=lambda x: math.exp(-x)), "must take arrays"),
@@ -120,7 +135,7 @@ def test_draws_do_not_go_back_to_the_density():
     assert not calls
 
 
-def test_a_slow_density_is_refused_after_a_few_values(monkeypatch):
+def test_a_slow_density_is_warned_of_after_a_few_values_and_still_runs(monkeypatch):
     asked = []
 
     def pdf(x):
@@ -128,9 +143,46 @@ def test_a_slow_density_is_refused_after_a_few_values(monkeypatch):
         return np.exp(-x)
 
     monkeypatch.setattr(time, "thread_time", lambda: 0.01 * len(asked))
-    with pytest.raises(ValueError, match=r"10 ms for each value.*rv_histogram"):
-        ms.stage(own(pdf=pdf, cdf=lambda x: -np.expm1(-x)))
-    assert len(asked) < 200
+    law = own(pdf=pdf, cdf=lambda x: -np.expm1(-x))
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match=r"10 ms .*rv_histogram"):
+        ms.stage(law)
+    assert len(asked) < 50
+    with pytest.warns(UserWarning, match="10 ms for each value"):
+        assert ms.stage(law).mean() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("late", [30, 3000])
+def test_slow_probabilities_are_listed_only_until_they_come_to_one(monkeypatch, late):
+    asked = []
+
+    def pmf(k):
+        asked.extend(k)
+        return 0.9 * stats.poisson.pmf(k, 3) + 0.1 * (k == late)
+
+    monkeypatch.setattr(time, "thread_time", lambda: 0.001 * len(asked))
+    assert ms.stage(own(base=stats.rv_discrete, pmf=pmf)).mean() == pytest.approx(2.7 + 0.1 * late)
+    assert len(asked) < 10_000
+
+
+def test_sizes_built_in_threads_silence_no_warning():
+    """As under Dask. All threads share the warning filters."""
+
+    def pdf(x):
+        time.sleep(1e-4)  # lets another thread in
+        return 2 * np.exp(-x)
+
+    def is_warned_of(_):
+        try:
+            ms.mean_response_time(ms.stage(own(pdf=pdf)), 0.5, policy="ps")
+        except ms.AccuracyWarning:  # the tests turn this warning into an error
+            return True
+        return False
+
+    is_warned_of(None)  # importing scipy's parts may add filters
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(is_warned_of, range(8)))
+    assert warnings.filters == filters
 
 
 def test_a_slow_call_is_not_a_slow_density(monkeypatch):

@@ -111,8 +111,8 @@ class Law:
 
     def parameters(self) -> dict[str, Any]:
         """A frozen distribution's arguments by name."""
-        shapes = (self.scipy.dist.shapes or "").replace(",", " ").split()
-        return dict(zip([*shapes, "loc", "scale"], self.scipy.args, strict=False)) | dict(self.scipy.kwds)
+        names = [*shape_names(self.scipy.dist), "loc", "scale"]
+        return dict(zip(names, self.scipy.args, strict=False)) | dict(self.scipy.kwds)
 
     @property
     def discrete(self) -> bool:
@@ -190,6 +190,11 @@ class Law:
         elif name == "Distribution":  # scipy's word for a subclass that was given no name
             name = type(self.scipy.dist).__name__
         return f"{name}({', '.join(given)})"
+
+
+def shape_names(family: Any) -> list[str]:
+    """The parameters of a family such as stats.beta, other than loc and scale."""
+    return str(family.shapes or "").replace(",", " ").split()
 
 
 def _short(value: object) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support.arguments import as_table
-from .law import Law, quietly
+from .law import Law, quietly, shape_names
 
 #: The keys that make a table a distribution, with the format of job file that each needs.
 KINDS = {"scipy": 1, "histogram": 2, "variable": 2}
@@ -65,7 +65,7 @@ def read_law(given: dict[str, Any]) -> Any:
         return _new_style_class(given[kind])(**parameters)
     family = _family(given[kind])
     optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
-    return family(**as_table(parameters, f"{family.name}'s parameters", _shapes(family), optional))
+    return family(**as_table(parameters, f"{family.name}'s parameters", shape_names(family), optional))
 
 
 def _describe_variable(variable: Any) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def _describe_variable(variable: Any) -> dict[str, Any]:
         family = (methods.get("_pdf_formula") or methods["_pmf_formula"]).__self__
         if type(_family(family.name)) is not type(family):
             raise TypeError("a family of the user's own")
-        parameters = {shape: getattr(variable, shape) for shape in _shapes(family)}
+        parameters = {shape: getattr(variable, shape) for shape in shape_names(family)}
         return {"scipy": family.name, "parameters": _plain(parameters)}
     inner = _describe_variable(variable._dist)
     if name == "ShiftedScaledDistribution":
@@ -108,7 +108,7 @@ def _read_variable(given: Any) -> Any:
         parameters = _numbers(given.get("parameters", {}))
         if isinstance(name, str) and name in _PARTS:
             return _new_style_class(name)(**parameters)
-        as_table(parameters, f"{name}'s parameters", _shapes(_family(name)))
+        as_table(parameters, f"{name}'s parameters", shape_names(_family(name)))
         try:
             return stats.make_distribution(_family(name))(**parameters)
         except NotImplementedError:
@@ -147,10 +147,6 @@ def _new_style_class(name: str) -> Any:
     if not hasattr(stats, name):
         raise ValueError(f"stats.{name} needs a newer scipy than the one installed")
     return getattr(stats, name)
-
-
-def _shapes(family: Any) -> list[str]:
-    return str(family.shapes or "").replace(",", " ").split()
 
 
 def _plain(parameters: dict[str, Any]) -> dict[str, Any]:

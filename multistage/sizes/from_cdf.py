@@ -46,10 +46,10 @@ def fit_cdf(sf: Callable[[Floats], Floats], start: float, end: float) -> "FromCd
     if keeps_digits(survivals):
         with suppress(ValueError):
             return FromCdf(sf, start, end, 0.0)
-    for noise in (_QUANTUM, 2.0**-43):
+    for noise in (_QUANTUM, 2.0**-43, 2.0**-33, 2.0**-24):
         with suppress(ValueError):
             return FromCdf(sf, start, end, noise)
-    return FromCdf(sf, start, end, 2.0**-33)
+    return FromCdf(sf, start, end, 2.0**-20)
 
 
 class FromCdf:
@@ -86,10 +86,13 @@ class FromCdf:
         return np.where(ages < self._cut, body, tail + math.log(self._at_cut))
 
     def tail_error(self, moments: Floats) -> float:
-        """The relative error that guessing the tail may leave in this mean and second moment."""
+        """The relative error that guessing the tail may leave in this mean and second moment.
+
+        It is at least the probability of the tail, which is large only if the cdf has few digits.
+        """
         ours, others = self._tail.moments(self._cut), self._other_tail.moments(self._cut)
         errors = np.nan_to_num(3 * self._at_cut * np.abs(ours - others) / moments, nan=1.0)
-        return float(np.where(ours == others, 0, errors).max())
+        return float(np.where(ours == others, 0, errors).max(initial=self._at_cut))
 
     def _fit(self, sf: Callable[[Floats], Floats], start: float, least: float) -> tuple[Floats, Floats]:
         """The edges of pieces up to the cut, and a column of Legendre coefficients for each."""

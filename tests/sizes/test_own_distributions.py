@@ -77,6 +77,13 @@ def test_a_stage_that_has_reached_an_atom_has_it_behind(atom, density):
         assert job.at("a", atom - 0.01).mean() == pytest.approx((left + 0.01) / (left + 1))
 
 
+@pytest.mark.parametrize("rounded", [np.float32, lambda p: np.round(p, 8), lambda p: np.round(p, 6)])
+def test_a_cdf_of_few_digits_runs_with_a_warning(rounded):
+    job = ms.stage(own(cdf=lambda x: rounded(1 - np.exp(-x))))
+    with pytest.warns(ms.AccuracyWarning, match="too few digits"):
+        assert ms.mean_response_time(job, 0.8, policy="fcfs") == pytest.approx(5, rel=1e-3)
+
+
 FAULTY = {
     "too few digits": own(cdf=stats.lognorm(3).cdf),
     "integrates to 2": own(pdf=lambda x: 2 * np.exp(-x)),

@@ -26,7 +26,8 @@ from .index.sjp_function import SJPFunction, sjp_function
 from .logs.fitting import fit
 from .logs.log import Log, Problem
 from .logs.read import read_log
-from .scheduling.policy import Choice, Policy, TableRow
+from .scheduling.dispatch import Choice
+from .scheduling.policy import Policy, TableRow
 from .scheduling.rules import POLICIES
 from .simulation.replay import Replay, Service, replay
 from .simulation.simulate import simulate

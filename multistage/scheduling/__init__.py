@@ -1,9 +1,16 @@
-"""Scheduling rules, each held as a table of priorities. This builds on the paper's index.
+"""Scheduling rules, each held as a table of priorities, which the code calls ranks.
 
-`ranks` has the table, and `rules` makes one from whatever a user gives as a policy. A model's table is its
-`priorities`, by `gittins` or `serpt`, freed of `noise`. A user's own come from `functions`. `tabulate` fits
-segments for all of them, and `cuts` turns them into whole numbers.
+The table, and how to get one:
+    `ranks`             the table itself
+    `rules`             a table from whatever a user gives as a policy
+    `priorities`        a table from a model of the jobs, by `gittins` (the paper's index) or `serpt`
+    `functions`         a table from a user's function of (stage, age)
+    `tabulate`, `noise` straight segments that follow a curve, and not its numerical noise
+    `cuts`              a table cut down to a few whole numbers
 
-`preempt` says when a server may leave a job, `classes` what kinds of job there are, and `mismatch` whether a
-rule's stage names look mistaken. `policy` is the object that a dispatcher asks.
+What goes with it:
+    `preempt`           when a server may leave a job
+    `classes`           the kinds of job, and their weights
+    `mismatch`          a warning for stage names that look mistaken
+    `policy`            `ms.Policy`, with `dispatch` to choose a job from its table
 """

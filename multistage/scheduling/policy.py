@@ -3,9 +3,7 @@
 import copy
 import csv
 import io
-import math
 import os
-from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -14,27 +12,13 @@ import numpy as np
 
 from .._support.arguments import as_count, as_number, listing
 from .._support.writing import as_cell, write_whole
-from ..composition.graph import END
 from ..composition.job import Job, graph_of
 from ..sizes.accuracy import warn_of_errors
 from .classes import stage_weights
-from .preempt import Preempt, as_preempt, chance_of_time, true_cells
+from .dispatch import Choice, Dispatcher, State
+from .preempt import Preempt, as_preempt
 from .priorities import INSTANT, Priorities, priorities_from
-from .ranks import RANK, SLOPE, START, STOP, TIE, Ranks, along
-
-#: A dispatcher's age is at a multiple of the quantum if it is within this fraction of one.
-_AT_MULTIPLE = 1e-9
-
-
-class Choice(NamedTuple):
-    """Serve the job at `position`. Ask again after `duration`, or when its stage ends.
-
-    On a server that may switch at any moment, ask again when a job arrives too. On one that never leaves a
-    job, ask again only when the job is complete.
-    """
-
-    position: int
-    duration: float
+from .ranks import RANK, START, STOP, Ranks, along
 
 
 class TableRow(NamedTuple):
@@ -45,17 +29,6 @@ class TableRow(NamedTuple):
     age_to: float
     priority_from: float
     priority_to: float
-
-
-class _Contender(NamedTuple):
-    """A job that `choose` was told of. Its priority is its segment's rank less `credit`."""
-
-    position: int
-    stage: str
-    age: float
-    priority: float
-    segment: int
-    credit: float
 
 
 class Policy:
@@ -148,24 +121,8 @@ class Policy:
         return f"<{text}>"
 
     @cached_property
-    def _lists(self) -> tuple[dict[str, int], list[int], list[float], list[list[float]]]:
-        """The table in plain lists, which are faster than arrays for one look-up."""
-        first, segments, _ = self._table.ranks
-        return self._table.numbers, first.tolist(), segments[:, START].tolist(), segments.tolist()
-
-    def _look_up(self, stage: str, age: float) -> tuple[float, int]:
-        """The rank, and the segment that it comes from."""
-        if not isinstance(stage, str):
-            raise TypeError(f"a stage's name must be a string, not {stage!r}")
-        if type(age) is not float or not 0 <= age < math.inf:
-            age = as_number(age, f"the age of stage {stage!r}")
-        if type(self._preempt) is float:
-            age = math.floor(age / self._preempt + _AT_MULTIPLE) * self._preempt
-        numbers, first, starts, segments = self._lists
-        i = numbers.get(stage, len(numbers))
-        k = bisect_right(starts, age, first[i], first[i + 1]) - 1
-        rank = segments[k][RANK] + segments[k][SLOPE] * (age - starts[k])
-        return (rank if rank > 0 else 0.0), k
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self._graph, self._table, self._preempt, self._aging)
 
     def priority(self, stage: str, age: float = 0.0, waited: float = 0.0) -> float:
         """The priority of a job whose `stage` has had `age` of service. The lowest is served first.
@@ -178,12 +135,10 @@ class Policy:
         >>> ms.Policy(ms.example("R"), aging=0.1).priority("hard", age=2, waited=40)
         6.0
         """
-        rank = self._look_up(stage, age)[0]
+        rank = self._dispatcher.look_up(stage, age)[0]
         return rank if waited == 0 else rank - self._aging * as_number(waited, "waited")
 
-    def choose(
-        self, states: Iterable[tuple[str, float] | tuple[str, float, float]], *, quantum: float | None = None
-    ) -> Choice:
+    def choose(self, states: Iterable[State], *, quantum: float | None = None) -> Choice:
         """Which job to serve, and for how long.
 
         Parameters
@@ -207,68 +162,7 @@ class Policy:
         >>> ms.Policy(ms.example("R"), preempt=3).choose([("hard", 3), ("easy", 0)])
         Choice(position=1, duration=3.0)
         """
-        jobs = [self._contender(position, state) for position, state in enumerate(states)]
-        if not jobs:
-            raise ValueError("choose needs at least one job's (stage, age)")
-        if quantum is not None and not as_number(quantum, "quantum"):
-            raise ValueError("quantum must be positive")
-        if self._preempt == "always":
-            *_, segments = self._lists
-            best = min(_lowest(jobs), key=lambda job: segments[job.segment][SLOPE] > 0)
-            rival = min((job.priority for job in jobs if job is not best), default=math.inf)
-            turn = quantum or (self._graph.mean or 1.0) / 100
-            return Choice(best.position, self._until_passing(best, rival + best.credit, turn))
-        best = _lowest([job for job in jobs if self._is_held(job)] or jobs)[0]
-        if isinstance(self._preempt, str):
-            return Choice(best.position, math.inf)
-        quanta = math.floor(best.age / self._preempt + _AT_MULTIPLE) + 1
-        return Choice(best.position, quanta * self._preempt - best.age)
-
-    def _contender(self, position: int, state: tuple[str, float] | tuple[str, float, float]) -> _Contender:
-        if isinstance(state, str) or len(state) not in (2, 3):
-            raise TypeError(f"a job's state must be (stage, age) or (stage, age, waited), not {state!r}")
-        rank, segment = self._look_up(state[0], state[1])
-        credit = self._aging * as_number(state[2], "waited") if len(state) == 3 else 0.0
-        return _Contender(position, state[0], float(state[1]), rank - credit, segment, credit)
-
-    def _is_held(self, job: _Contender) -> bool:
-        """Whether a restricted server must go on with the job."""
-        if not isinstance(self._preempt, str):
-            quanta = job.age / self._preempt
-            return abs(quanta - round(quanta)) > _AT_MULTIPLE
-        return job.age > 0 or (self._preempt == "never" and job.stage in self._later_stages)
-
-    @cached_property
-    def _later_stages(self) -> set[str]:
-        """The stages that no job reaches without service."""
-        graph = self._graph
-        later, todo = set(graph.names), [graph.start]
-        while todo:
-            stage = todo.pop()
-            if stage != END and graph.names[stage] in later:
-                later.remove(graph.names[stage])
-                cells = true_cells(graph.sizes[stage], 4)
-                if chance_of_time(cells) < cells.mass.sum():
-                    todo.extend(target for target, _ in graph.rows[stage])
-        return later
-
-    def _until_passing(self, job: _Contender, rival: float, turn: float) -> float:
-        """The service until the job's rank reaches `rival`. If it rises there, at least a `turn`."""
-        *_, segments = self._lists
-        k, near = job.segment, rival - TIE * abs(rival)
-        while rival < math.inf:
-            start, stop, rank, slope, peak = segments[k]
-            if k > job.segment and rank >= near:
-                duration = start - job.age
-                if job.age + duration < start:  # rounding would leave the job just short
-                    return math.nextafter(duration, math.inf)
-                return duration
-            if slope > 0 and peak > rival:
-                return max(start + (rival - rank) / slope - job.age, turn)
-            if stop == math.inf:
-                break
-            k = int(self._table.ranks.higher[k]) if peak < near else k + 1
-        return math.inf
+        return self._dispatcher.choose(states, quantum)
 
     def coarsen(self, k: int, load: float = 0.8) -> "Policy":
         """This policy with only the priorities 0 to k - 1, as task queues and cluster schedulers take them.
@@ -332,12 +226,6 @@ def priorities_of(policy: Policy) -> Priorities:
 def with_ranks(policy: Policy, ranks: Ranks) -> Policy:
     """A copy of the policy that has other ranks for the same stages."""
     changed = copy.copy(policy)
-    vars(changed).pop("_lists", None)
+    vars(changed).pop("_dispatcher", None)
     changed._table = policy._table._replace(ranks=ranks)
     return changed
-
-
-def _lowest(jobs: list[_Contender]) -> list[_Contender]:
-    """The jobs that tie for the lowest priority, in order of arrival."""
-    least = min(job.priority for job in jobs)
-    return [job for job in jobs if job.priority <= least + TIE * abs(least)]

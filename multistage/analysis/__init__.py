@@ -5,5 +5,6 @@ with its inner integral in `work_cost`, and `baselines` has the classic formulas
 
 Any other rule is analysed by following one `tagged` job. Each stage is cut into `pieces`, whose `runs` are
 summed; `follow` puts the stages together into the job's `profile`, which has the formula. `whole_jobs` and
-`paths` have other ways to some profiles, and `coarsening` reads the best few priorities off one.
+`paths` have other ways to some profiles, and `coarsening` reads the best few priorities off one. `doubts`
+warns where a table may fall short of its rule.
 """

@@ -17,6 +17,7 @@ from ..scheduling.rules import AnyPolicy, check_policy
 from ..sizes.accuracy import converge, warn_of_errors
 from ..sizes.size import Size
 from . import baselines, theorem
+from .doubts import warn_of_fading, warn_of_unlisted_quanta
 from .tagged import Question, refuse, served_in_one_stage, tagged_terms
 from .terms import Terms, sum_at
 
@@ -67,9 +68,16 @@ def queueing_times(question: Question, kinds: Sequence[Kind], loads: Floats, tol
 
     what = f"the mean time under {policy!r}" if isinstance(policy, str) else "the mean time under this rule"
     times[:, busy] = converge(compute, sizes, tolerance, what, slack)[0]
+    everyone = every_job(graph_of(question.job))
     if len(busy) and not sizes:  # even the moments may be out
-        warn_of_errors(every_job(graph_of(question.job)).graph.sizes, tolerance)
-    return np.where(times == _ENDLESS, math.inf, times)
+        warn_of_errors(everyone.graph.sizes, tolerance)
+    times[times == _ENDLESS] = math.inf
+    if sizes and callable(policy):
+        warn_of_fading(everyone.graph, policy, question.preempt, tolerance)
+    if sizes and not isinstance(question.preempt, str) and policy != "srpt":  # which lists every quantum
+        for kind, row in zip(kinds or [everyone], times, strict=True):
+            warn_of_unlisted_quanta(kind.graph, question.preempt, rho, row[busy], tolerance)
+    return times
 
 
 def _sizes_to_cut(question: Question, kinds: Sequence[Kind]) -> list[Size]:

@@ -95,8 +95,46 @@ def test_a_job_of_a_million_quanta_holds_others_up_for_one_at_a_time():
     job = ms.mixture([(1 - 1e-6, ms.stage(1, "small")), (1e-6, ms.stage(1e6, "huge"))])
     rate = 0.8 / job.mean()
     expected = 1 + rate * job.mean() / 2 / (1 - rate * (1 - 1e-6))  # every turn has length 1
-    times = ms.response_time_by_class(job, 0.8, policy=["small", "huge"], preempt=1)
+    with pytest.warns(ms.AccuracyWarning, match="'huge' can last more than 131,072 quanta"):
+        times = ms.response_time_by_class(job, 0.8, policy=["small", "huge"], preempt=1)
     assert times["small"] == pytest.approx(expected, rel=1e-9)
+
+
+def test_unlisted_quanta_warn_only_if_they_may_show():
+    """Every blind rule gives an M/M/1 queue the same mean."""
+    job, rule = ms.stage(stats.expon()), {"policy": "fb", "preempt": 1e-4}
+    assert ms.mean_response_time(job, 0.8, **rule) == pytest.approx(5, rel=1e-5)
+    with pytest.warns(ms.AccuracyWarning, match="quanta"):
+        ms.mean_response_time(job, 0.999, policy="fb", preempt=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("size", "function", "preempt"),
+    [
+        (stats.pareto(1.2), lambda age: age / (1 + age), "always"),
+        (stats.pareto(1.5), lambda age: -math.exp(-age), "always"),
+        (stats.pareto(2.5), math.tanh, 1),
+        ({1: 0.5, 50: 0.25, 100: 0.25}, lambda age: 1 - math.exp(-age), "always"),
+    ],
+)
+def test_a_rise_that_is_lost_in_rounding_warns(size, function, preempt):
+    with pytest.warns(ms.AccuracyWarning) as caught:
+        ms.mean_response_time(ms.stage(size), 0.5, policy=lambda _, age: function(age), preempt=preempt)
+    assert any("rises too little" in str(warning.message) for warning in caught)
+
+
+def test_a_priority_that_truly_levels_off_does_not_warn():
+    assert (
+        ms.mean_response_time(ms.stage(stats.pareto(1.5)), 0.5, policy=lambda _, age: min(age, 9)) == math.inf
+    )
+
+
+def test_with_a_quantum_a_function_is_asked_only_at_its_multiples():
+    ranks = {0: 0, 2: 1, 4: 1}
+    time = ms.mean_response_time(ms.stage({1: 0.5, 6: 0.5}), 0.5, policy=lambda _, age: ranks[age], preempt=2)
+    assert time == ms.mean_response_time(
+        ms.stage({1: 0.5, 6: 0.5}), 0.5, policy=lambda _, age: age > 0, preempt=2
+    )
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,12 @@
 
 | Step | Modules |
 |---|---|
-| Bytes to a `table` of cells | `text`, `formats`, `records`, `workbooks`, `arrow` |
+| Bytes to a `table` of cells | `text`, then `formats`, which calls `records`, `workbooks` or `arrow` |
 | Which column is what | `columns`, `jobs` and `wide`, from `names` and `probes` |
 | Cells to values | `numbers`, `times` |
 | Rows to visits | `shapes`, `events`, `faults`, `nesting` |
 | Visits to jobs in order | `assemble` |
 
-Those modules need pandas, and are imported by the first call of `read_log`. `fitting` makes the job.
+`read` is the way in, and imports pandas and these modules on its first call. `log` holds the result and the
+limits, and `fitting` makes the job. A vendor's word for a column, a state or an event goes in `names`.
 """

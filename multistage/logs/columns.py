@@ -1,7 +1,8 @@
 """Which column is the job, the stage, the duration and so on. When that is unclear, the user is asked."""
 
 from collections.abc import Callable, Iterable, Mapping
-from itertools import product
+from functools import partial
+from itertools import permutations, product
 from typing import Any
 
 import pandas as pd
@@ -10,9 +11,9 @@ from .._support.arguments import as_number, listing
 from . import jobs, probes
 from .events import check_event_words
 from .log import Remarks
-from .names import MAYBE_JOB, MAYBE_STAGE, ROLES, WHOLE, WORKS, bare, key, words
+from .names import MAYBE_JOB, MAYBE_STAGE, ROLES, STATES, WAITS, WHOLE, WORKS, bare, key, says
 from .table import Table, unsure
-from .wide import guess_stages, is_marked, is_wait
+from .wide import guess_stages, is_marked
 
 _STAGE_OR_SCOPE = (
     "Name it with stage=. If an id recurs in other projects or the like, list both columns in job="
@@ -43,7 +44,7 @@ def identify(
         for tier in tiers or ROLES[role]:
             if role in roles:
                 return
-            free = [name for name in table.names if name not in roles.values() and name not in costs]
+            free = [name for name in table.others(roles) if name not in costs]
             matches = [name for name in free if {key(name), bare(name)} & tier and fits(table, name)]
             matches += [name for name in free for twin in matches if name.startswith(f"{twin} (column ")]
             if len({tuple(probes.sample(table, name).texts) for name in matches}) > 1:
@@ -56,24 +57,24 @@ def identify(
     for role, name in (table.known | ({} if costs else jobs.of_nextflow(table, given))).items():
         if name not in roles.values() and not (costs and (name in costs or role != "job")):
             roles.setdefault(role, name)
-    is_job_settled = "job" in roles
+    is_job_settled, is_timing_given = "job" in roles, bool({"duration", "start", "end"} & set(given))
     if ".order" in table.names and ".order" not in roles.values():  # bupaR's row numbers, never a job
         roles["order"] = ".order"
     look("job", probes.has_values)
     look("arrival", probes.has_arrivals)
     if not costs:
-        if not {"duration", "start", "end"} & set(given):
+        if not is_timing_given:
             look("event", probes.has_values)
         if "event" not in given:
             if not {"start", "end"} & set(given):
                 look("duration", probes.has_durations)
             for role in ("start", "end"):
                 look(role, probes.has_times if "duration" in roles else probes.has_digits)
-        if not {"duration", "start", "end"} & set(given) and not {"start", "end"} <= set(roles):
-            look("event", probes.has_events, [set(map(key, table.names))])
-        look("stage", probes.has_words)
-        if _TIMING & set(roles):
-            look("stage", probes.has_values)
+        if not is_timing_given and not {"start", "end"} <= set(roles):
+            fits = probes.has_paired_events if "duration" in roles else probes.has_events
+            look("event", fits, [set(map(key, table.names))])
+        for fits in [probes.has_words, probes.has_values] if _TIMING & set(roles) else [probes.has_words]:
+            look("stage", partial(_may_be_stages, fits))
         if "stage" in roles or _TIMING & set(roles):
             look("job", probes.has_values if "stage" in roles else probes.has_repeats, MAYBE_JOB[:1])
             look("job", probes.has_repeats, [jobs.other_ids(table)])
@@ -82,6 +83,7 @@ def identify(
         if "job" in roles and not is_job_settled:
             jobs.check_too_fine(table, roles)
         if "job" in roles and probes.has_repeats(table, roles["job"]):
+            look("stage", partial(jobs.has_stages, roles["job"]), MAYBE_STAGE[:3])
             look("stage", probes.has_values, MAYBE_STAGE)
         if "duration" in roles and "duration" not in given:
             _prefer_work(table, roles, remarks)
@@ -97,13 +99,13 @@ def identify(
             look("time", probes.has_times if "duration" in roles else probes.has_digits)
         roles = _by_stage(table, roles)
         if "duration" not in given and not {"start", "end", "event"} & set(roles):
-            _check_not_cumulative(table, roles)
+            _check_not_rising(table, roles)
         return roles, {}
     look("job", probes.has_ids, MAYBE_JOB)
     if not {"arrival", "start"} & set(roles):
         look("arrival", probes.has_times, ROLES["time"])
     if not costs and "job" in roles and probes.has_repeats(table, roles["job"]):
-        if "arrival" in roles and not any(probes.has_durations(table, n) for n in _free(table, roles)):
+        if "arrival" in roles and not any(probes.has_durations(table, n) for n in table.others(roles)):
             _check_two_times(table, roles, roles["arrival"])
         raise unsure(table, "cannot tell which column holds the stage", _STAGE_OR_SCOPE)
     costs = costs or guess_stages(table, roles, bool(_TIMING & set(given)), remarks)
@@ -111,6 +113,14 @@ def identify(
         roles.setdefault("arrival", roles["start"])
     roles.pop("event", None)
     return ({role: roles[role] for role in ("job", "arrival") if role in roles} if costs else roles), costs
+
+
+def _gives_durations(roles: dict[str, str]) -> bool:
+    return "duration" in roles or {"start", "end"} <= set(roles)
+
+
+def _may_be_stages(fits: Callable[[Table, str], bool], table: Table, name: str) -> bool:
+    return fits(table, name) and not (key(name) in STATES and probes.has_outcomes(table, name))
 
 
 def _by_stage(table: Table, roles: dict[str, str]) -> dict[str, str]:
@@ -129,20 +139,16 @@ def _by_stage(table: Table, roles: dict[str, str]) -> dict[str, str]:
         # pm4py pairs start_timestamp with time:timestamp, which is a completion.
         completes = "start" in roles or ("end" not in roles and key(roles["time"]) == "timetimestamp")
         roles["end" if completes else "start"] = roles["time"]
-    if "duration" in roles or {"start", "end"} <= set(roles):
+    if _gives_durations(roles):
         return {role: name for role, name in roles.items() if role not in ("time", "event", "instance")}
     for moment in moments or ([roles["arrival"]] if "arrival" in roles else []):
         _check_two_times(table, roles, moment)
     raise unsure(table, "cannot tell which columns hold the durations or times")
 
 
-def _free(table: Table, roles: dict[str, str]) -> list[str]:
-    return [name for name in table.names if name not in roles.values()]
-
-
 def _check_two_times(table: Table, roles: dict[str, str], moment: str) -> None:
     """Refuse a log whose one time, in the column `moment`, is all that it says of a stage."""
-    if "duration" in roles or {"start", "end"} <= set(roles):
+    if _gives_durations(roles):
         return
     job = roles["job"]
     if moment == roles.get("arrival") and jobs.count(table, job, moment) == jobs.count(table, job):
@@ -164,8 +170,8 @@ def _prefer_work(table: Table, roles: dict[str, str], remarks: Remarks) -> None:
 
     One that merely exceeds a wait, or a column named as work, is in doubt unless a start and end settle it.
     """
-    whole, free = roles["duration"], _free(table, roles)
-    waits = [name for name in free if is_wait(name) and probes.has_durations(table, name)]
+    whole, free = roles["duration"], table.others(roles)
+    waits = [name for name in free if says(name, WAITS) and probes.has_durations(table, name)]
     for wait, work in product(waits, free):
         if work not in waits and probes.is_sum(table, whole, [wait, work]):
             if not probes.is_sum(table, whole, [work]):
@@ -174,7 +180,9 @@ def _prefer_work(table: Table, roles: dict[str, str], remarks: Remarks) -> None:
             return
     if bare(whole) not in WHOLE or {"start", "end"} <= set(roles):
         return
-    works = [name for name in free if "stage" in roles and is_marked(name) and WORKS & set(words(name))]
+    if "arrival" in roles and "start" not in roles:
+        _check_no_later_start(table, roles)
+    works = [name for name in free if "stage" in roles and is_marked(name) and says(name, WORKS)]
     for name in works + waits:
         if probes.encloses(table, whole, name):
             cause = f"{whole!r} is never less than {name!r}, and so may include waiting"
@@ -184,7 +192,19 @@ def _prefer_work(table: Table, roles: dict[str, str], remarks: Remarks) -> None:
             remarks.guesses.append(f"{cause}. {advice}.")
 
 
-def _check_not_cumulative(table: Table, roles: dict[str, str]) -> None:
+def _check_no_later_start(table: Table, roles: dict[str, str]) -> None:
+    """Times under unusual names may show that the duration runs from the arrival, and the work from later."""
+    whole, arrival = roles["duration"], roles["arrival"]
+    others = table.others(roles | {"end": ""})
+    times = [name for name in others if probes.has_epochs(table, name) or probes.has_dates(table, name)]
+    for start, end in permutations(times[:5], 2):
+        if probes.spans(table, whole, arrival, start, end):
+            cause = f"{whole!r} runs from {arrival!r} to {end!r}, and so may include waiting"
+            advice = f"If the work begins at {start!r}, pass start={start!r}, end={end!r}"
+            raise unsure(table, cause, f"{advice}. If not, duration={whole!r}")
+
+
+def _check_not_rising(table: Table, roles: dict[str, str]) -> None:
     """The time "elapsed" at each stage may be counted from the job's arrival."""
     name = roles["duration"]
     if bare(name) in WHOLE - {"duration", "walltime"}:

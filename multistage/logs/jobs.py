@@ -12,7 +12,21 @@ import pandas as pd
 
 from . import probes
 from .log import Remarks
-from .names import ID, MAYBE_JOB, MAYBE_STAGE, PASSES, RESOURCES, ROLES, SCOPES, STATES, is_named, key, words
+from .names import (
+    ID,
+    MAYBE_JOB,
+    MAYBE_STAGE,
+    PARENTS,
+    PASSES,
+    RESOURCES,
+    ROLES,
+    SCOPES,
+    STATES,
+    is_named,
+    key,
+    says,
+    words,
+)
 from .table import Table, merged, unsure
 
 _SAMPLE = 20_000  # about this many rows are searched for a column that splits the jobs
@@ -32,6 +46,11 @@ def count(table: Table, *names: str) -> int:
     return int(np.count_nonzero(np.bincount(combined[filled])))
 
 
+def has_stages(job: str, table: Table, name: str) -> bool:
+    """Whether a column's values change within a job and recur from job to job."""
+    return count(table, job, name) > max(count(table, job), count(table, name))
+
+
 def together(table: Table, names: list[str]) -> str:
     """The column of ids such as "etl / 7" that several columns give. An id with a part missing is none."""
     if len(names) == 1:
@@ -49,7 +68,7 @@ def together(table: Table, names: list[str]) -> str:
 def other_ids(table: Table) -> set[str]:
     """The keys of the columns such as "video_id", which hold the job if no usual name does."""
     names = [n for n in table.names if words(n)[-1:] == ["id"] and not _is_scope(n)]
-    names = [name for name in names if not (RESOURCES | {"parent"}) & set(words(name))]
+    names = [name for name in names if not says(name, RESOURCES | PARENTS)]
     return set(map(key, names)) - set().union(*MAYBE_STAGE)
 
 
@@ -93,7 +112,8 @@ def check_too_fine(table: Table, roles: dict[str, str]) -> None:
         if count(table, name, *scopes, label) >= enough * count(table, job):
             roles["job"] = name
             return
-    unnamed = [name for name in free if not RESOURCES & set(words(name))]
+    unnamed = [name for name in free if not says(name, RESOURCES)]
+    unnamed += [name for name in labels if name != stage and words(name)[-1] == "id" and len(labels) > 1]
     other_labels = [name for name in free if count(head, name) < 100 and probes.has_words(head, name)]
     any_ids = named + [name for name in free if key(name) in other_ids(table)]
     for name, label in [*product(unnamed, labels), *product(any_ids, other_labels)]:
@@ -102,7 +122,7 @@ def check_too_fine(table: Table, roles: dict[str, str]) -> None:
             if label == stage or (is_full and len(ids) > 8):
                 rivals.append((name, label))
     if rivals:
-        name, label = rivals[0]
+        name, label = min(rivals, key=lambda rival: says(rival[0], PARENTS))
         advice = f"Pass job={name!r}, stage={label!r} if those are the jobs, or else job={job!r}"
         raise unsure(table, f"no job in {job!r} has a second stage, while {name!r} groups the rows", advice)
 
@@ -114,7 +134,7 @@ def check_too_coarse(table: Table, roles: dict[str, str], is_settled: bool, rema
     job = roles["job"]
     if key(job) in ROLES["job"][0] or _RANDOM_ID.fullmatch(table.text(job, slice(1))[0]):
         return
-    free = [name for name in table.names if name not in roles.values() and name not in job.split(" / ")]
+    free = [name for name in table.others(roles) if name not in job.split(" / ")]
     visit = [roles[role] for role in ("stage", "event") if role in roles]
     parts = [job]
     for scope in free:
@@ -137,16 +157,19 @@ def check_too_coarse(table: Table, roles: dict[str, str], is_settled: bool, rema
     elif "stage" in roles and not is_settled and {"duration", "end", "event"} & set(roles):
         some = table.without(table.distinct(job)[0] % (1 + len(table.rows) // _SAMPLE) > 0)
         for name in free if count(some, job, *visit) < len(some.rows) else []:
-            if (PASSES | RESOURCES | STATES).isdisjoint(words(name)) and _are_copies(some, job, name, visit):
+            if not says(name, PASSES | RESOURCES | STATES) and _are_copies(some, job, name, visit):
                 cause = f"a job in {job!r} repeats its stages, but only once for each {name!r}"
-                raise _either(table, cause, parts, name)
+                if _ids_collide(some, job, name):
+                    raise _either(table, cause, parts, name)
+                remarks.guesses.append(f"A{cause[1:]}. If those are several jobs, pass job={[name, job]}.")
+                return
 
 
 def _check_job_is_no_stage(table: Table, roles: dict[str, str]) -> None:
     """What CI systems call a job is a stage of a run, if each run has each "job" once."""
     label = roles["job"]
     if key(label) == "job" and probes.has_repeats(table, label):
-        free = [name for name in table.names if name not in roles.values()]
+        free = table.others(roles)
         for name in _named_as_jobs(table, free):
             visits = count(table, name, *filter(_is_scope, free), label)
             if visits >= 0.9 * len(table.rows) and count(table, name, label) >= _SEVERAL * count(table, name):
@@ -194,6 +217,22 @@ def _are_copies(table: Table, job: str, by: str, visit: list[str]) -> bool:
     if_whole = (parts - count(table, job)) * visits / max(parts, 1)
     is_split = repeated > 0.8 * if_whole > 0 and len(table.rows) - visits <= repeated / 4
     return is_split and _are_whole(table, [job, by], visit)
+
+
+def _ids_collide(table: Table, job: str, by: str) -> bool:
+    """Whether `by` tells apart series of ids, and not the passes of jobs that loop.
+
+    Either it has a few values that each have many jobs to themselves, or a whole range of ids recurs.
+    """
+    jobs = pd.Series(table.text(by)).groupby(table.text(job)).agg(["nunique", "first"])
+    jobs = jobs.loc[sorted(jobs.index, key=lambda name: (len(name), name))]
+    parts, alone = jobs["nunique"], jobs["first"][jobs["nunique"] == 1].value_counts()
+    if 1 < len(alone) <= 4 and alone.min() > 3:
+        return True
+    split = np.flatnonzero(parts > 1)
+    if len(split) < 6:  # so few may all loop by chance, though hardly the same number of times
+        return parts.nunique() == 1 and bool(parts.sum() > 4)
+    return bool(np.ptp(split) < 1.1 * len(split))
 
 
 def _either(table: Table, cause: str, job: list[str], other: str) -> ValueError:

@@ -28,6 +28,11 @@ def key(name: str) -> str:
     return "".join(words(name)) or name.strip()
 
 
+def says(name: str, some_words: set[str]) -> bool:
+    """Whether a name has any of these words."""
+    return not some_words.isdisjoint(words(name))
+
+
 def unit_of(name: str) -> str:
     """The unit that ends a name such as "duration_ms" or "Time (min)", or ""."""
     parts = words(name)
@@ -53,9 +58,9 @@ def _moments(stems: str) -> list[set[str]]:
     return [full, _with(stems, "date", "date")]
 
 
-_THINGS = """ticket order request build run pipeline workflow workflowrun dagrun trace incident issue patient
-    encounter visit session item batch lot workorder claim application call process processinstance
-    procinst"""
+_THINGS = """ticket order request build run pipeline workflow workflowrun dagrun flowrun pipelinerun trace
+    incident issue patient encounter visit session item batch lot workorder claim application call process
+    processinstance procinst"""
 _ID = "id iid no nr num number key ref uuid"
 
 #: Names of a duration that, beside other durations, may well be their total.
@@ -80,7 +85,7 @@ ROLES: dict[str, list[set[str]]] = {
         _with("real running active touch", "time duration"),
         {"duration", "dur"},
         WHOLE | {"timetaken", "timespent", "took", "service", "work"},
-        {"elapsedraw"},
+        {"elapsedraw", "totalruntime", "resourcesusedwalltime", "hms"},  # Slurm, Prefect, PBS, Snakemake
         {word for word in UNITS if len(word) > 2 and word not in ("min", "day", "hour", "week")} | {"ms"},
     ],
     "start": _moments("start started begin began"),
@@ -98,12 +103,12 @@ ROLES: dict[str, list[set[str]]] = {
     ],
 }
 #: Names that may stand for the job, but also for a stage or for something else.
-MAYBE_JOB = [{*_THINGS.split(), "jobname", "casename", "executiondate", "logicaldate"}, {"id"}]
+MAYBE_JOB = [{*_THINGS.split(), "jobname", "casename", "executiondate", "logicaldate"}, {"id"}, {"uuid"}]
 #: Names that stand for the stage only where a job has several rows.
 MAYBE_STAGE = [
     _with("activity stage phase step task operation label", "label type code") | {"label", "eventname"},
     {"event", "action", "name", "jobname"},
-    _with("activity stage phase step task operation label", "id key"),
+    _with("activity stage phase step task operation label", "id key") | {"rule", "template", "templatename"},
     {"state", "status"},
 ]
 KNOWN = {name for tiers in [*ROLES.values(), MAYBE_JOB, MAYBE_STAGE] for tier in tiers for name in tier}
@@ -126,11 +131,15 @@ def _set(text: str) -> set[str]:
 ID = _set(_ID)
 #: What numbers its own jobs, so that the same id may recur in another. A DAG always does.
 SCOPES = _set("dag project repo repository workflow pipeline cluster tenant namespace")
-RESOURCES = _set("resource user worker machine host agent operator employee server runner")
+RESOURCES = _set(
+    """resource user worker machine host hostname node pod agent executor runner server operator employee
+    assignee"""
+)
+PARENTS = _set("parent caller")
 #: What tells apart the passes of one job through the same stages.
 PASSES = _set(
-    """attempt try retry retries iteration iter round loop cycle pass revision rework epoch instance
-    index shard chunk result outcome"""
+    """attempt attempts try tries retry retries rerun restart restarts iteration iter round loop cycle pass
+    revision version rework epoch instance index shard chunk result outcome"""
 )
 #: What a row is called that sums up others.
 TOTALS = _set("total totals grandtotal sum overall totaltime")
@@ -153,22 +162,29 @@ NOT_A_TIME = ID | _set(
 NOT_TAKEN = _set("per tpot itl tbt requested req estimated estimate expected planned avg average")
 #: Beside the job's duration, it measures the same time again.
 PROCESSOR_TIMES = _set("cpu cputime user sys system")
-WAITS = _set("wait waiting waited queue queued queueing queuing pending pause paused idle")
-WORKS = _set("service processing run exec execution compute work active busy handling inference")
+WAITS = _set("wait waiting waited queue queued queueing queuing pend pending pause paused idle")
+WORKS = _set("service processing run exec execution compute work active busy handle handling inference")
 #: Parts of the key of a duration that is counted from the job's arrival, and so holds what came before it.
 SINCE_ARRIVAL = re.compile(
     "e2e|endtoend|ttf[tb]|ttlt|(first|last)(token|byte)|^timeto(?!tal)|.done|^cum|cumulative|since|until"
     "|overall|turnaround|sojourn|(response|lead|flow)time|(request|response)latency"
+    "|(first|full)(reply|response|resolution)"
 )
 
 # What a column of states says of a row.
-STATES = _set("state status conclusion")
+STATES = _set("state status stat phase conclusion")
 UNDER_WAY = _set(
     """running inprogress executing started completing suspended pending queued waiting scheduled submitted
-    preparing deferred upforretry upforreschedule"""
+    preparing deferred upforretry upforreschedule run pend psusp ususp ssusp"""
 )
 NOT_RUN = _set("cancelled canceled skipped upstreamfailed")
-OVER = NOT_RUN | _set("completed complete success succeeded done finished ok passed failed failure timeout")
+SUCCEEDED = _set("completed complete success succeeded done finished ok passed")
+OVER = NOT_RUN | SUCCEEDED | _set("failed failure timeout")
+#: The codes of PBS, Grid Engine and Slurm, which count only in a column of one of these names.
+STATE_CODES = dict.fromkeys(["r", "q", "h", "qw", "pd"], "running") | dict.fromkeys(["f", "c", "cd"], "done")
+CODED_STATES = _set("jobstate st")
+#: Words in the names of the two columns that a history of changes has.
+CHANGES = [{"old", "new"}, {"from", "to"}, {"previous", "new"}]
 
 #: What systems write for a time that they do not know, in seconds from 1970.
 NO_TIMES = (0, 2**31 - 1, 2**32 - 1, 2**63 - 1)
@@ -178,13 +194,15 @@ START, RESUME, SUSPEND, COMPLETE, ABORT = range(5)
 #: The events of the XES standard that are neither work nor its start or end.
 OTHER_EVENTS = _set("schedule assign reassign withdraw autoskip manualskip unknown")
 EVENTS = {
-    word: kind
+    subject + word: kind
+    for subject in ("", "task", "step", "stage", "activity")
     for kind, spellings in {
         START: "start started starting begin began begun enter entered running inprogress",
         RESUME: "resume resumed",
         SUSPEND: "suspend suspended pause paused",
         COMPLETE: "complete completed end ended finish finished stop stopped done exit success succeeded",
-        ABORT: "ateabort piabort abort aborted abortactivity abortcase fail failed error cancelled canceled",
+        ABORT: "ateabort piabort abort aborted abortactivity abortcase fail failed failure error cancelled "
+        "canceled",
     }.items()
     for word in spellings.split()
 }

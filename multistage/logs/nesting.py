@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._support.arrays import Floats, Ints
 from .log import Mask, Texts
-from .names import ID, SECONDS, SLURM_STEPS, TOTALS, key, words
+from .names import ID, PARENTS, SECONDS, SLURM_STEPS, TOTALS, key, says, words
 from .shapes import Reader, Visits
 from .table import merged
 
@@ -87,8 +87,8 @@ def _named_parents(reader: Reader, visits: Visits, owner: Ints, end: Floats) -> 
     A parent must last as long as its child, and not be over when that starts. Else it is a predecessor.
     """
     table = reader.table
-    links = [name for name in table.names if "parent" in words(name)]
-    ids = [name for name in table.names if ID & set(words(name)[-1:]) or words(name) == ["span"]]
+    links = [name for name in table.names if says(name, PARENTS)]
+    ids = [name for name in table.names if ID & set(words(name)[-1:]) or key(name) in ("span", "call")]
     for link in links:
         for name in [*ids, reader.roles["stage"]]:
             if name in (*links, reader.roles["job"]):

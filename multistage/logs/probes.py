@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.arrays import Floats
-from .names import COMPLETE, EVENTS, ROLES, SECONDS, START, key, unit_of, words
+from .names import COMPLETE, EVENTS, OVER, ROLES, SECONDS, START, key, unit_of, words
 from .numbers import Cells, Style, durations
 from .table import Table
 from .times import moments
@@ -34,6 +34,11 @@ def has_digits(table: Table, name: str) -> bool:
 
 def has_words(table: Table, name: str) -> bool:
     return _share(table, name, lambda text: any(map(str.isalpha, text))) > 0.5
+
+
+def has_outcomes(table: Table, name: str) -> bool:
+    """Whether a column says how its rows ended, as Argo's "phase" does."""
+    return _share(table, name, lambda text: key(text) in OVER) > 0.8
 
 
 def sample_durations(table: Table, name: str) -> Floats:
@@ -78,13 +83,33 @@ def exceed(table: Table, parts: list[str], total: str) -> bool:
     return bool((np.nansum(values, axis=0) > 1.05 * whole).mean() > 0.8)
 
 
-def fill_the_time(table: Table, parts: list[str], start: str, end: str) -> bool:
-    """Whether the sum of some columns follows the time from start to end."""
+def _between(table: Table, start: str, end: str) -> Floats:
     try:
         first, last = moments([sample(table, start), sample(table, end)], Style()).columns
     except ValueError:  # They can be read in two ways, and so prove nothing.
-        return False
-    rows = pd.DataFrame({"work": np.nansum(_comparable(table, parts), axis=0), "span": last - first}).dropna()
+        return np.full(len(sample(table, start).rows), np.nan)
+    return last - first
+
+
+def agreement(duration: Floats, interval: Floats) -> float:
+    """The share of the rows in which the two are the same, but for their unit."""
+    both = (duration > 0) & (interval > 0)
+    ratios = (interval / np.where(both, duration, 1))[both]
+    return float(np.mean(abs(ratios / np.median(ratios) - 1) < 0.02)) if len(ratios) > 1 else 0.0
+
+
+def spans(table: Table, name: str, start: str, middle: str, end: str) -> bool:
+    """Whether a duration runs from start to end, and past a time that lies between them."""
+    before, after = _between(table, start, middle), _between(table, middle, end)
+    duration = _comparable(table, [name])[0]
+    is_between = (after > 0).any() and not ((before < 0) | (after < 0)).any()
+    return bool(is_between and agreement(duration, before + after) > 0.9 > agreement(duration, after))
+
+
+def fill_the_time(table: Table, parts: list[str], start: str, end: str) -> bool:
+    """Whether the sum of some columns follows the time from start to end."""
+    work = np.nansum(_comparable(table, parts), axis=0)
+    rows = pd.DataFrame({"work": pd.Series(work), "span": pd.Series(_between(table, start, end))}).dropna()
     return bool(
         rows.work.between(rows.span / 2, 1.02 * rows.span).mean() > 0.8 or rows.corr().work.span > 0.8
     )
@@ -129,6 +154,10 @@ def has_times(table: Table, name: str) -> bool:
     return _mostly(table, name, lambda: moments([sample(table, name)], style).columns[0])
 
 
+def has_dates(table: Table, name: str) -> bool:
+    return has_times(table, name) and not has_durations(table, name)
+
+
 def has_arrivals(table: Table, name: str) -> bool:
     """Plain numbers under "queued" or "received" are more likely a stage than a time of arrival."""
     vague = len(words(name)) == 1 and not key(name).startswith(("arriv", "submit"))
@@ -160,6 +189,11 @@ def has_events(table: Table, name: str) -> bool:
     kinds = [EVENTS.get(key(str(text))) for text in counts.index[:30]]
     known = sum(count for count, kind in zip(counts, kinds, strict=False) if kind is not None)
     return START in kinds and COMPLETE in kinds and bool(known > 0.4 * counts.sum())
+
+
+def has_paired_events(table: Table, name: str) -> bool:
+    """Whether the starts are too many to be the state of a few rows that are still running."""
+    return has_events(table, name) and _share(table, name, lambda text: EVENTS.get(key(text)) == START) > 0.25
 
 
 def may_have_events(table: Table, name: str) -> bool:

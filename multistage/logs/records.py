@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeAlias
@@ -12,7 +13,7 @@ import pandas as pd
 
 from .._support.arguments import listing
 from .log import Remarks
-from .names import MAYBE_JOB, PAGING, ROLES, STEP_LISTS, is_named, key, words
+from .names import MAYBE_JOB, PAGING, ROLES, STEP_LISTS, is_named, key, says
 from .table import Table, check_extent, headed
 from .text import FORMATS
 
@@ -28,6 +29,11 @@ class Level(NamedTuple):
 
     field: str
     columns: dict[str, str]
+    is_timed: bool
+
+    @property
+    def has_steps(self) -> bool:
+        return says(self.field, STEP_LISTS)
 
 
 def from_json(data: bytes, wanted: set[str], remarks: Remarks) -> Table:
@@ -60,18 +66,33 @@ def from_records(records: Iterable[Record], wanted: set[str], remarks: Remarks) 
     rows: Iterator[Record] = map(_flat, records)
     head = list(islice(rows, _SAMPLE))
     rows = chain(head, rows)
-    innermost = None
+    of_jobs = None
     while level := _level(head, wanted):
-        innermost = level
-        rows = _steps(rows, level)
+        # A timed record with steps is the job, even if its steps hold lists of their own.
+        is_within_a_step = bool(of_jobs and of_jobs.is_timed and of_jobs.has_steps and not level.has_steps)
+        of_jobs = of_jobs if is_within_a_step else level
+        rows = _steps(rows, level, keep_numbers=is_within_a_step)
         head = list(islice(rows, _SAMPLE))
         rows = chain(head, rows)
-    if len(head) == 1 and all(type(v) is list or re.search(r"\.\d+$|^\d+\.", n) for n, v in head[0].items()):
-        raise ValueError('the JSON is not a list of records: write it as pandas does with orient="records"')
+    _check_listed(head)
     table = _tabulate(rows, remarks)
-    if innermost and len(table.rows):
-        _name_the_job(table, innermost)
+    if of_jobs and len(table.rows):
+        _name_the_job(table, of_jobs)
     return table
+
+
+def _check_listed(rows: list[Record]) -> None:
+    """Refuse JSON that is written by columns, or whose records are filed under their ids."""
+    if len(rows) == 1 and all(type(v) is list or re.search(r"\.\d+$|^\d+\.", n) for n, v in rows[0].items()):
+        raise ValueError('the JSON is not a list of records: write it as pandas does with orient="records"')
+    uses = Counter(chain.from_iterable(rows))
+    fields = {name: name.rpartition(".")[2] for name, count in uses.items() if count == 1 and "." in name}
+    lone = [name for name, field in fields.items() if is_named(field, "duration", "start", "end")]
+    if max(Counter(fields[name] for name in lone).values(), default=0) > max(2, len(rows) / 2):
+        raise ValueError(
+            f"the JSON files its records under their ids, as in {lone[-1]!r}: put them in a list, each with "
+            "its id as a field"
+        )
 
 
 def _flat(record: Record, prefix: str = "") -> Record:
@@ -111,7 +132,7 @@ def _level(records: list[Record], wanted: set[str]) -> Level | None:
     unmet = wanted - set(map(key, own))
     found = [name for name, items in lists.items() if unmet & set(map(key, set().union(*items)))]
     found = found or [name for name, items in lists.items() if _is_timed(items, *timing)]
-    found = found or [name for name in lists if STEP_LISTS & set(words(name)) and not has_own_times]
+    found = found or [name for name in lists if says(name, STEP_LISTS) and not has_own_times]
     if not found and lists and not has_own_times and len(records) == 1:
         found = [max(lists, key=lambda name: len(lists[name]))]
     if len(found) > 1:
@@ -123,17 +144,17 @@ def _level(records: list[Record], wanted: set[str]) -> Level | None:
     for name in sorted(own - {found[0], _NUMBER}):  # what is said of the whole must not pass for a step's
         is_misleading = key(name) in taken or is_named(name, "stage", "event", "order", "time", *timing)
         columns[name] = f"record.{name}" if is_misleading else name
-    return Level(found[0], columns)
+    return Level(found[0], columns, has_own_times)
 
 
-def _steps(records: Iterable[Record], level: Level) -> Iterator[Record]:
+def _steps(records: Iterable[Record], level: Level, keep_numbers: bool) -> Iterator[Record]:
     """Each step with its record's fields. A record without steps is still a row, so that it gets listed."""
     for number, record in enumerate(records, 1):
         steps = record.pop(level.field, None)
         shared = {level.columns.get(name, f"record.{name}"): value for name, value in record.items()}
         shared = {name: value for name, value in shared.items() if type(value) is not list}
-        shared.pop(f"record.{_NUMBER}", None)
-        shared[_NUMBER] = str(number)
+        outer_number = shared.pop(f"record.{_NUMBER}", None)
+        shared[_NUMBER] = outer_number if keep_numbers else str(number)
         for step in steps if type(steps) is list and steps else [None]:
             yield shared | _flat(step) if type(step) is dict else shared
 
@@ -141,10 +162,10 @@ def _steps(records: Iterable[Record], level: Level) -> Iterator[Record]:
 def _name_the_job(table: Table, level: Level) -> None:
     """A record with steps is a job, unless it is a mere page of results or its steps name their own jobs."""
     records = table.frame[_NUMBER].nunique()
-    is_page = records == 1 or all(PAGING & set(words(name)) for name in level.columns)
+    is_page = records == 1 or all(says(name, PAGING) for name in level.columns)
     step_fields = [name for name in table.names if name not in level.columns.values()]
     steps_name_jobs = any(is_named(name, "job") for name in step_fields)
-    if steps_name_jobs or (is_page and not STEP_LISTS & set(words(level.field))):
+    if steps_name_jobs or (is_page and not level.has_steps):
         table.frame = table.frame.drop(columns=_NUMBER)
         return
     ids = [

@@ -12,6 +12,7 @@ from .._support.arrays import Floats, Ints
 from .log import MAX_STAGES, Mask, Remarks, Texts
 from .names import SECONDS, WHOLE, bare, key, unit_of
 from .numbers import Cells, Style, durations, numbers
+from .probes import agreement
 from .table import Table, merged
 from .times import Moments, is_time_of_day, moments, placeholders
 
@@ -173,7 +174,7 @@ def _stated_duration(reader: Reader, span: Floats, stay: Floats) -> tuple[Floats
     is_longer = (
         len(excess) > 4 and 0.99 < excess.min() < 1.5 and np.median(excess) > 1.05 and bare(name) in WHOLE
     )
-    is_stay = _agreement(duration, stay) > max(0.9, _agreement(duration, span))
+    is_stay = agreement(duration, stay) > max(0.9, agreement(duration, span))
     if "duration" not in reader.given and (is_stay or is_longer):
         cause = f"The durations in {name!r} seem to run from arrival to end, and so to include any waiting."
         if "start" in reader.roles:
@@ -190,13 +191,6 @@ def _stated_duration(reader: Reader, span: Floats, stay: Floats) -> tuple[Floats
             "start and end. To use that instead, pass start= and end= without duration=."
         )
     return duration, unit or (fitting[0] if fitting and clock else "")
-
-
-def _agreement(duration: Floats, interval: Floats) -> float:
-    """The share of the rows in which the two are the same, but for their unit."""
-    both = (duration > 0) & (interval > 0)
-    ratios = interval[both] / duration[both]
-    return float(np.mean(abs(ratios / np.median(ratios) - 1) < 0.02)) if len(ratios) > 1 else 0.0
 
 
 def from_columns(reader: Reader, costs: dict[str, float]) -> tuple[Visits, Floats, str]:

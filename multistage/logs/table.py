@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -40,6 +40,10 @@ class Table:
     @property
     def names(self) -> list[str]:
         return list(self.frame.columns)
+
+    def others(self, roles: Mapping[str, str]) -> list[str]:
+        """The columns that have no role yet."""
+        return [name for name in self.names if name not in roles.values()]
 
     def text(self, name: str, where: Ints | slice = slice(None)) -> Texts:
         return as_text(self.frame[name].iloc[where])

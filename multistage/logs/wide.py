@@ -6,6 +6,7 @@ from .._support.arguments import listing
 from . import probes
 from .log import Remarks
 from .names import (
+    CHANGES,
     NOT_A_STAGE,
     NOT_A_TIME,
     NOT_TAKEN,
@@ -16,6 +17,7 @@ from .names import (
     WHOLE,
     bare,
     key,
+    says,
     unit_of,
     words,
 )
@@ -28,13 +30,15 @@ _LIST_THEM = "List the columns that hold the work of one stage each with stages=
 
 def guess_stages(table: Table, roles: dict[str, str], is_told: bool, remarks: Remarks) -> dict[str, float]:
     """The stages' columns, each at cost 1. None, if a duration or a start and end give a single stage."""
-    others = [name for name in table.names if name not in roles.values()]
+    others = table.others(roles)
     numeric = [name for name in others if probes.has_durations(table, name)]
     chosen = _likely_stages(numeric)
+    if not chosen and not {"duration", "end"} & set(roles):
+        _check_no_history(table, others)
     if work := roles.get("duration"):
         stays = [name for name in chosen if bare(name) in WHOLE or SINCE_ARRIVAL.search(key(name))]
         again = [name for name in stays if probes.encloses(table, name, work)]
-        chosen = [name for name in chosen if name not in again and not PROCESSOR_TIMES & set(words(name))]
+        chosen = [name for name in chosen if name not in again and not says(name, PROCESSOR_TIMES)]
     if work or {"start", "end"} <= set(roles):
         chosen = [] if is_told else _beside_a_duration(table, roles, chosen, remarks)
         if not chosen:
@@ -60,26 +64,25 @@ def guess_stages(table: Table, roles: dict[str, str], is_told: bool, remarks: Re
     return dict.fromkeys(chosen, 1.0)
 
 
-def is_wait(name: str) -> bool:
-    return bool(WAITS & set(words(name)))
-
-
 def is_marked(name: str) -> bool:
-    return bool(unit_of(name) or {"time", "duration", "elapsed", "tokens"} & set(words(name)))
+    return bool(unit_of(name) or says(name, {"time", "duration", "elapsed", "tokens"}))
+
+
+def _check_no_history(table: Table, others: list[str]) -> None:
+    said = {word for name in others if not probes.has_digits(table, name) for word in words(name)}
+    if any(pair <= said for pair in CHANGES):
+        cause = "the log seems to be a history of status changes, in which work cannot be told from waiting"
+        raise unsure(table, cause)
 
 
 def _likely_stages(numeric: list[str]) -> list[str]:
     unfit = WAITS | NOT_TAKEN | TOTALS
-    names = [n for n in numeric if not unfit & set(words(n)) and not NOT_A_TIME & set(words(n)[1:][-1:])]
+    numeric = [name for name in numeric if not key(name).startswith("resourcelist")]  # PBS's requests
+    names = [n for n in numeric if not says(n, unfit) and not NOT_A_TIME & set(words(n)[1:][-1:])]
     marked = [name for name in names if is_marked(name)]
     if len(marked) > 1:
         return marked
-    return [n for n in names if n in marked or not (NOT_A_STAGE & set(words(n)) or _is_measure(n))]
-
-
-def _is_like(name: str, other: str) -> bool:
-    """Whether two names share a word such as "time" or "ms", and so seem to measure the same."""
-    return not set(words(name)).isdisjoint(words(other))
+    return [n for n in names if n in marked or not (says(n, NOT_A_STAGE) or _is_measure(n))]
 
 
 def _is_measure(name: str) -> bool:
@@ -92,7 +95,10 @@ def _beside_a_duration(table: Table, roles: dict[str, str], chosen: list[str], r
     work, marked = roles.get("duration"), list(filter(is_marked, chosen))
     if not chosen or (work and probes.is_sum(table, work, chosen)):
         return chosen
-    if not work and (len(marked) > 1 or probes.fill_the_time(table, chosen, roles["start"], roles["end"])):
+    may_be_parts = not work and not any("tokens" in words(name) for name in chosen)
+    if may_be_parts and (
+        len(marked) > 1 or probes.fill_the_time(table, chosen, roles["start"], roles["end"])
+    ):
         return chosen
     if work and bare(work) not in WHOLE and is_marked(work) and marked == chosen:
         return [name for name in table.names if name in (*chosen, work)]
@@ -132,7 +138,7 @@ def _check_rows_are_jobs(table: Table, chosen: list[str], others: list[str], is_
                 table, f"{first!r} may hold ids or durations", f"Name the ids with job=. {_LIST_THEM}"
             )
     stage_words = {"stage", "phase", "step", "activity"}
-    labels = [n for n in others if stage_words & set(words(n)) and not probes.has_durations(table, n)]
+    labels = [n for n in others if says(n, stage_words) and not probes.has_durations(table, n)]
     if labels or (first not in chosen and not is_timed and probes.has_repeats(table, first)):
         raise unsure(table, "cannot tell whether a row is a job or one of its stages")
     if len(chosen) < min(2, len(others)):
@@ -160,12 +166,13 @@ def _check_not_cumulative(table: Table, chosen: list[str], numeric: list[str]) -
     pairs = [(outer, inner) for outer in since for inner in chosen]
     if since == chosen:  # nothing else is left to be the work
         pairs += permutations([*since, *filter(is_marked, numeric)][:8], 2)
-    totals = [name for name in numeric if TOTALS & set(words(name)) and _is_like(name, chosen[0])]
+    alike = [name for name in numeric if says(name, set(words(chosen[0])))]  # by a word such as "ms"
+    totals = [name for name in alike if says(name, TOTALS)]
     if len(chosen) == 1:
         pairs += [(total, chosen[0]) for total in totals]
     is_cumulative = any(probes.encloses(table, outer, inner) for outer, inner in pairs)
     is_cumulative = is_cumulative or any(probes.exceed(table, chosen, total) for total in totals)
-    waits = [name for name in numeric if is_wait(name)]
+    waits = [name for name in numeric if says(name, WAITS)]
     in_turn = [name for name in numeric if name in (*chosen, *waits)]
     if is_cumulative or (len(in_turn) > 2 and probes.is_running_total(table, in_turn)):
         raise unsure(

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections import Counter
 from typing import Any
 
 import pandas as pd
@@ -37,6 +38,8 @@ def from_workbook(data: bytes, wanted: set[str], sheet: str | None, remarks: Rem
     position = positions[name]
     header = heads[name][position]
     cells = sheets[name].to_python(skip_empty_area=False)[position + 1 :]
+    if data.startswith(XLS):  # its shared strings cannot be measured without loading them
+        check_size(sum(len(cell) for row in cells for cell in row if type(cell) is str))
     flag_titles(heads[name][:position], remarks)
     frame = pd.DataFrame(cells, columns=range(len(header)), dtype=object)
     return headed(frame, header, position + 2, remarks)
@@ -47,7 +50,7 @@ def _sheets(data: bytes, sheet: str | None) -> dict[str, Any]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        if data.startswith(ZIP):  # an xls sheet cannot exceed the limits: it has at most 65,536 rows
+        if data.startswith(ZIP):  # an xls sheet has at most 65,536 rows of 256 cells
             _check_limits(zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [name for name in book.sheet_names if sheet is None or key(name) == key(str(sheet))]
@@ -63,28 +66,40 @@ def _sheets(data: bytes, sheet: str | None) -> dict[str, Any]:
 def _check_limits(archive: zipfile.ZipFile) -> None:
     """A sheet is loaded as a full rectangle, so one value in a far corner would take all memory."""
     check_size(sum(member.file_size for member in archive.infolist()))
+    strings = [archive.read(m) for m in archive.namelist() if m.casefold().endswith("sharedstrings.xml")]
+    lengths = [len(text) for text in re.split(rb"<(?:\w+:)?si\b", b"".join(strings))[1:]]
+    size = 0
     for member in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-            _check_xlsx(archive.read(member))
+            _check_xlsx(xml := archive.read(member))
+            check_size(size := size + _shared_size(xml, lengths))
         elif member == "content.xml":
             _check_ods(archive.read(member))
 
 
 def _check_xlsx(xml: bytes) -> None:
-    """Each cell has its address, such as r="AB12". Only columns beyond Z can make a sheet too large."""
-    if far_columns := set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', xml)):
-        width = 0
-        for letter in max(far_columns, key=lambda letters: (len(letters), letters)):
-            width = 26 * width + letter - ord("A") + 1
-        last_value = max(xml.rfind(b"v>"), xml.rfind(b"is>"))
-        address = xml.rfind(b' r="', 0, last_value)
-        row = re.match(rb' r="[A-Z]*(\d+)', xml[address : address + 20])
-        check_extent(int(row[1]) if row else 0, width)
+    """Each cell has its address, such as r="AB12". Columns up to Z are too few to matter."""
+    far_columns = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', xml))
+    width = 0
+    for letter in max(far_columns, key=lambda letters: (len(letters), letters), default=b"A"):
+        width = 26 * width + letter - ord("A") + 1
+    last_value = max(xml.rfind(b"v>"), xml.rfind(b"is>"))
+    address = xml.rfind(b' r="', 0, last_value)
+    row = re.match(rb' r="[A-Z]*(\d+)', xml[address : address + 20])
+    check_extent(int(row[1]) if row else 0, width)
+
+
+def _shared_size(xml: bytes, lengths: list[int]) -> int:
+    """A cell may give the number of a string that is stored once, and gets a copy of it when loaded."""
+    uses = Counter(re.findall(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>\s*(\d{1,18})""", xml))
+    return sum(count * lengths[int(number)] for number, count in uses.items() if int(number) < len(lengths))
 
 
 def _check_ods(xml: bytes) -> None:
     """A row or a cell may say that it is repeated, so a tiny file can hold a vast sheet."""
-    height = width = column = size = 0
+    height = width = column = 0
+    size = sum(map(int, re.findall(rb"""text:c\s*=\s*["'](\d{1,18})""", xml)))  # runs of spaces
+    check_size(size)
     rows = 1
     for tag in re.finditer(rb"<table:(table|table-row|table-cell|covered-table-cell)([\s/][^>]*)?>", xml):
         kind, attributes = tag[1], tag[2] or b""

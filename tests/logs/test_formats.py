@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import re
 import sys
 import tarfile
 import zipfile
@@ -60,10 +61,10 @@ def zipped(members):
     return buffer.getvalue()
 
 
-def xls(file):
+def xls(file, frame=FRAME):
     book = xlwt.Workbook()
     sheet = book.add_sheet("log")
-    for down, row in enumerate([list(FRAME), *(row.values() for row in TEXTS)]):
+    for down, row in enumerate([list(frame), *frame.map(str).to_numpy()]):
         for across, cell in enumerate(row):
             sheet.write(down, across, cell)
     book.save(file)
@@ -93,6 +94,10 @@ FILES = {
     "JSON with steps": json.dumps(RECORDS).encode(),
     "JSON Lines with steps": lines(RECORDS),
     "pages of JSON": lines({"total_count": 60, "jobs": RECORDS[k : k + 20]} for k in (0, 20, 40)),
+    "JSON with lists in its steps": lines(
+        record | {"steps": [{"name": step["name"], "actions": [step]} for step in record["steps"]]}
+        for record in RECORDS
+    ),
     "JSON in UTF-16": json.dumps(RECORDS, ensure_ascii=False).encode("utf-16"),
     "JSON in a fence": b"```json\n// March\n" + json.dumps(RECORDS).encode() + b"\n```\n",
     "XES": xes(),
@@ -115,6 +120,7 @@ def test_each_format_gives_the_same_jobs(read, kind):
 
 FRAMES = {
     "polars": lambda: pl.from_pandas(FRAME).with_columns(pl.col("stage").cast(pl.Categorical)),
+    "polars with bytes": lambda: pl.from_pandas(FRAME).with_columns(pl.col("job", "stage").cast(pl.Binary)),
     "polars with steps": lambda: pl.DataFrame(RECORDS),
     "Arrow": lambda: pa.Table.from_pandas(FRAME),
     "Arrow batches": lambda: pa.Table.from_pandas(FRAME).to_reader(7),
@@ -157,6 +163,30 @@ def test_small_files_that_stand_for_vast_tables(read, monkeypatch):
             read(written(lambda file, repeated=repeated: pq.write_table(repeated, file)))
 
 
+def test_a_long_string_counts_in_each_cell_that_shares_it(read, monkeypatch):
+    monkeypatch.setattr(text, "MAX_BYTES", 100_000)
+    once, always = (FRAME.assign(note=["x" * 10_000] * n + [""] * (len(FRAME) - n)) for n in (1, len(FRAME)))
+    assert read(sharing_strings(once)).paths == read(written(lambda file: xls(file, once))).paths == PATHS
+    with pytest.raises(ValueError, match="100,000 bytes"):
+        read(written(lambda file: xls(file, always)))
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", None)  # it is refused before it is loaded
+    with pytest.raises(ValueError, match="100,000 bytes"):
+        read(sharing_strings(always))
+
+
+def sharing_strings(frame):
+    """An xlsx file as Excel writes it, with each distinct text stored once."""
+    archive = zipfile.ZipFile(io.BytesIO(written(lambda file: frame.astype(str).to_excel(file, index=False))))
+    members, strings = {name: archive.read(name).decode() for name in archive.namelist()}, {}
+    members["xl/worksheets/sheet1.xml"] = re.sub(
+        r't="inlineStr"><is>(.*?)</is>',
+        lambda cell: f't="s"><v>{strings.setdefault(cell[1], len(strings))}</v>',
+        members["xl/worksheets/sheet1.xml"],
+    )
+    members.setdefault("xl/sharedStrings.xml", f"<sst>{''.join(f'<si>{s}</si>' for s in strings)}</sst>")
+    return zipped(members)
+
+
 @pytest.mark.parametrize("kind", FILES)
 def test_a_file_that_is_cut_short_is_refused(read, kind):
     with pytest.raises(ValueError, match=r"damaged|well-formed"):
@@ -192,6 +222,7 @@ REFUSALS = {
     "parted or aligned by spaces": "; Version: 2, with a comma\n" + "1 0 59 1458 4 -1\n" * 5,
     "not an XES log": "<html><table></table></html>",
     'orient="records"': FRAME.to_json(date_format="iso"),
+    "under their ids": json.dumps({"Jobs": {f"{k}.pbs": row for k, row in enumerate(TEXTS)}}),
     "any of the lists": json.dumps([{"a": TEXTS[:2], "b": TEXTS[:2]}] * 2),
 }
 

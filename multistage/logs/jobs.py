@@ -15,6 +15,7 @@ from .log import Remarks
 from .names import (
     ID,
     MAYBE_JOB,
+    MAYBE_SCOPES,
     MAYBE_STAGE,
     PARENTS,
     PASSES,
@@ -159,7 +160,7 @@ def check_too_coarse(table: Table, roles: dict[str, str], is_settled: bool, rema
         for name in free if count(some, job, *visit) < len(some.rows) else []:
             if not says(name, PASSES | RESOURCES | STATES) and _are_copies(some, job, name, visit):
                 cause = f"a job in {job!r} repeats its stages, but only once for each {name!r}"
-                if _ids_collide(some, job, name):
+                if says(name, MAYBE_SCOPES) or _ids_collide(some, job, name):
                     raise _either(table, cause, parts, name)
                 remarks.guesses.append(f"A{cause[1:]}. If those are several jobs, pass job={[name, job]}.")
                 return

@@ -131,6 +131,8 @@ def _set(text: str) -> set[str]:
 ID = _set(_ID)
 #: What numbers its own jobs, so that the same id may recur in another. A DAG always does.
 SCOPES = _set("dag project repo repository workflow pipeline cluster tenant namespace")
+#: What may number its own jobs too, but may as well change while a job runs.
+MAYBE_SCOPES = _set("org organization account site plant region branch service")
 RESOURCES = _set(
     """resource user worker machine host hostname node pod agent executor runner server operator employee
     assignee"""
@@ -175,7 +177,8 @@ SINCE_ARRIVAL = re.compile(
 STATES = _set("state status stat phase conclusion")
 UNDER_WAY = _set(
     """running inprogress executing started completing suspended pending queued waiting scheduled submitted
-    preparing deferred upforretry upforreschedule run pend psusp ususp ssusp"""
+    preparing deferred upforretry upforreschedule run pend psusp ususp ssusp active processing
+    workinprogress"""
 )
 NOT_RUN = _set("cancelled canceled skipped upstreamfailed")
 SUCCEEDED = _set("completed complete success succeeded done finished ok passed")

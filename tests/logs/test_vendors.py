@@ -34,6 +34,7 @@ def test_the_stage_is_what_changes_within_a_job_and_recurs(vendor):
         ("job_state", "F", "R"),
         ("state_name", "Completed", "Running"),
         ("phase", "Succeeded", "Running"),
+        ("Status", "Completed", "Work in Progress"),
         ("building", "false", "true"),
     ],
 )
@@ -62,6 +63,11 @@ def test_jobs_that_loop_stay_whole(timing, column, first, second):
     )
     log = ms.read_log(frame[["job", "stage", *timing, column]])
     assert log.paths == [path * (1 + twice) for path, twice in zip(PATHS, loops[::3], strict=True)]
+
+
+def test_a_few_ids_that_two_organizations_share():
+    frame = visits("stage", "duration", build_id="run").assign(org=["a"] * 27 + ["b"] * 9)
+    assert following(frame.assign(build_id=frame.build_id % 9), "once for each 'org'")[0].paths == PATHS
 
 
 def test_a_start_under_an_unusual_name_shows_the_waiting():

@@ -114,6 +114,12 @@ def test_a_rule_on_each_kind_of_server(name, preempt, servers):
 
 
 @pytest.mark.parametrize("servers", [1, 3])
+def test_ties_hold_among_large_priorities(servers):
+    """Near 10,000 a priority has four digits fewer with which to tell an age."""
+    check(lambda job: (job.age, 1, math.inf), servers, policy=lambda _, age: 10_000 + age)
+
+
+@pytest.mark.parametrize("servers", [1, 3])
 def test_processor_sharing(servers):
     check(None, servers, policy="ps", origins=ORIGINS)
 

@@ -10,7 +10,17 @@ from ..._support.compiling import compiled, inlined
 from .clock import Time, between, later, latest, slack_at
 from .jobs import Jobs
 from .line import Line, Priority, head, job_of, join, length, take_head
-from .progress import DRIFT, SAME_AGE, admit, catch_up, end_visit, next_arrival, priority_of, segment_at
+from .progress import (
+    DRIFT,
+    SAME_AGE,
+    admit,
+    catch_up,
+    end_visit,
+    next_arrival,
+    priority_of,
+    rank_leeway,
+    segment_at,
+)
 from .records import Records, Setting
 from .sharing import break_up_pools, gather, has_company, leave, rise_to_event, serve_pool
 from .table import Table
@@ -45,9 +55,10 @@ def _serve_alone(
     state = jobs.progress[job]
     duration, age = jobs.duration[state.visit], state.age
     age_at_arrival = age + between(clock, arrival)
-    reach = age_at_arrival + (slack + DRIFT * duration)
+    rank, slope = table.segments[state.segment].rank, table.segments[state.segment].slope
+    reach = age_at_arrival + (slack + DRIFT * duration + rank_leeway(rank, slope, duration))
     limit = min(reach, duration * (1 - SAME_AGE))
-    if table.segments[state.segment].slope > 0 or table.segments[state.segment].stop < limit:
+    if slope > 0 or table.segments[state.segment].stop < limit:
         segment, caught_at = catch_up(jobs, table, job, age, limit, head(line))
         if caught_at < np.inf:
             state.segment, state.age = segment, caught_at

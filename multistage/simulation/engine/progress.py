@@ -14,6 +14,8 @@ from .table import Table
 SAME_AGE = 1e-12
 #: A job that has been interrupted often may be off by this fraction of its age.
 DRIFT = 1e-14
+#: The most, as a fraction of an age, that is ever put down to the rounding of ranks.
+MOST_LEEWAY = 1e-9
 
 
 @inlined
@@ -72,6 +74,12 @@ def pass_milestone(jobs: Jobs, table: Table, job: int, now: float) -> bool:
 def slope_of(jobs: Jobs, table: Table, job: int) -> float:
     """How fast the job's rank changes with its service."""
     return float(table.segments[jobs.progress[job].segment].slope)
+
+
+@inlined
+def rank_leeway(rank: float, slope: float, age: float) -> float:
+    """How far off an age can be that was found from a rising rank. A large rank has few digits to spare."""
+    return min(DRIFT * abs(rank) / slope, MOST_LEEWAY * age) if slope > 0 else 0.0
 
 
 @inlined
@@ -138,7 +146,7 @@ def catch_up(
         slope = segments[segment].slope
         if slope > 0 and segments[segment].peak > target + 2 * rival.blur:
             meets = max(age, segments[segment].start + (target - segments[segment].rank) / slope)
-            return segment, meets if meets < limit else np.inf
+            return segment, meets if meets + rank_leeway(target, slope, meets) < limit else np.inf
         if segments[segment].stop >= limit:
             return segment, np.inf
         segment = segments[segment].higher if segments[segment].peak < near else segment + 1

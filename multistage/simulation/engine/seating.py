@@ -17,12 +17,14 @@ from .jobs import Jobs
 from .line import NOBODY, RISING, Line, Priority, head, join
 from .progress import (
     DRIFT,
+    MOST_LEEWAY,
     SAME_AGE,
     end_visit,
     milestone,
     offset_of,
     priority_at,
     priority_of,
+    rank_leeway,
     segment_at,
     slope_of,
 )
@@ -33,7 +35,6 @@ from .worst import IDLE, Course, set_course, worst_course
 
 _CEILING = RISING - 1  # the tie-breaker of a priority that is only a ceiling: it loses to any job's
 _ANY_RANK = 1e300  # the ceiling while there is no rival
-_MOST_LEEWAY = 1e-9  # as a fraction of the age
 
 
 class Cluster(NamedTuple):
@@ -68,11 +69,11 @@ def seat_job(
         goal, ceiling = _coast(jobs, table, job, rival)
         if goal > state.goal:
             state.goal, course = goal, Course(server, Priority(ceiling, 0.0, _CEILING), 0.0, clock.rounded)
-    leeway = DRIFT * state.goal
+    leeway = DRIFT * state.goal + rank_leeway(course.priority.rank, course.slope, state.goal)
     if course.slope > 0 and state.goal < jobs.duration[state.visit]:
         # A rank that meets its rival's only at its peak gets there, and so does not lose the tie by rising.
         peak = table.segments[state.segment].peak + offset_of(jobs, table, job)
-        leeway += min(TIE * abs(peak) / course.slope, _MOST_LEEWAY * state.goal)
+        leeway += min(TIE * abs(peak) / course.slope, MOST_LEEWAY * state.goal)
     seat(cluster.servers, server, job, clock, state.goal - state.age, leeway)
     set_course(cluster.matches, server, course)
 

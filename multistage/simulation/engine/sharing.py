@@ -16,7 +16,7 @@ from ...scheduling.ranks import TIE
 from ...scheduling.rules import PS
 from .jobs import Jobs
 from .line import NOBODY, POOLED, Line, Priority, head, is_pool, job_of, join, length, rises, take_head, tied
-from .progress import SAME_AGE, milestone, pass_milestone, priority_of, slope_of
+from .progress import SAME_AGE, milestone, pass_milestone, priority_of, rank_leeway, slope_of
 from .records import Records
 from .table import Table
 
@@ -80,7 +80,8 @@ def serve_pool(
     root = job_of(pool)
     members[root].rise -= rise
     while root != NOBODY:
-        leeway = speed * slack + SAME_AGE * milestone(jobs, table, root) * slope_of(jobs, table, root)
+        age, slope = milestone(jobs, table, root), slope_of(jobs, table, root)
+        leeway = speed * slack + slope * (SAME_AGE * age + rank_leeway(pool.rank, slope, age))
         if members[root].rise > leeway:
             break
         job, root = root, _without_root(members, root)

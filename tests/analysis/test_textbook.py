@@ -134,14 +134,17 @@ def test_serpt_against_the_first_authors_simulations():
     path = Path(os.environ.get("MULTISTAGE_LOGS", ""), "qsim_stats.csv")
     if not path.is_file():
         pytest.skip(f"set MULTISTAGE_LOGS to a folder that holds {path.name}")
-    rows, exact = np.genfromtxt(path, delimiter=",", names=True), []
-    lomax = ms.stage(stats.lomax(2))
-    for row in rows:
-        rates = np.array([row["rho_chain"] / row["n"], row["rho_exp"] / row["exp_mean"]])
-        kinds = ms.sequence([lomax] * int(row["n"])), ms.stage(stats.expon(scale=row["exp_mean"]))
-        job = ms.mixture(list(zip(rates / rates.sum(), kinds, strict=True)))
-        time = ms.mean_response_time(job, arrival_rate=rates.sum(), policy="serpt", tolerance=1e-3)
-        exact.append(rates.sum() * time)
+    rows = np.genfromtxt(path, delimiter=",", names=True)
+    chain_rates = rows["rho_chain"] / rows["n"]
+    rates = chain_rates + rows["rho_exp"] / rows["exp_mean"]
+    mixes = np.column_stack((rows["n"], rows["exp_mean"], (chain_rates / rates).round(12)))
+    lomax, exact = ms.stage(stats.lomax(2)), np.zeros(len(rows))
+    for mix in np.unique(mixes, axis=0):  # the rows of one mix of jobs differ only in their load
+        (n, mean, share), same = mix, (mixes == mix).all(axis=1)
+        chain, single = ms.sequence([lomax] * int(n)), ms.stage(stats.expon(scale=mean))
+        job = ms.mixture([(share, chain), (1 - share, single)])
+        times = ms.mean_response_time(job, arrival_rate=rates[same], policy="serpt", tolerance=1e-3)
+        exact[same] = rates[same] * times
     errors = (exact - rows["serpt"]) / ((rows["serpt_hi"] - rows["serpt_lo"]) / 4)
     assert (len(rows), np.sum(np.abs(errors) <= 2)) == (280, 258)
     assert np.abs(errors).max() < 3.1

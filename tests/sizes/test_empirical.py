@@ -65,6 +65,8 @@ def test_dates_and_durations_are_refused_with_the_conversion(times):
 
 @pytest.mark.parametrize("column", [pd.Series, pl.Series, lambda given: np.ma.append(given, given[:1] * 9)])
 def test_the_conversion_works_on_any_column(column):
+    if column is pl.Series and pl.__version__.startswith("1.0."):
+        pytest.skip("polars 1.0 crashes when it hands durations to numpy")
     durations = column(np.array([1000, 3000], "timedelta64[ms]"))
     if isinstance(durations, np.ma.MaskedArray):
         durations[2] = np.ma.masked

@@ -73,7 +73,7 @@ def cut(size: Size, segments: Floats, preempt: Preempt, level: int) -> Pieces:
     if len(turns):
         first = np.searchsorted(left, turns)
         ranks = ranks_in_turns(segments, turns)
-        moments = (0, (survival + atom + spread)[first], 0, 0, 0, ranks, ranks)
+        moments: list[float | Floats] = [0, (survival + atom + spread)[first], 0, 0, 0, ranks, ranks]
         columns = [np.insert(column, first, value) for column, value in zip(columns, moments, strict=True)]
     return Pieces._make([*columns, float(unseen_turns), float(unseen_tail)])
 

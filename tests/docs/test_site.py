@@ -9,6 +9,7 @@ from bs4 import BeautifulSoup
 
 import multistage as ms
 from multistage import plots
+from multistage.cli.execute import FOLD
 from tools import ROOT
 from tools.site.build import build
 
@@ -59,7 +60,9 @@ def test_the_reference_describes_every_public_name(site, pages):
 def test_notebooks_fold_their_solutions_describe_their_plots_and_can_be_downloaded(site, pages):
     for source in ROOT.glob("notebooks/[0-9]*.ipynb"):
         page = pages[site / "notebooks" / f"{source.stem}.html"]
-        assert len(page.select("details.solution:not([open]) .cell_output")) >= 2, source.name
+        solutions = source.read_text(encoding="utf-8").count(FOLD)
+        assert len(page.select("details.solution:not([open])")) == solutions >= 2, source.name
+        assert page.select("details.solution .cell_output"), source.name
         assert all(len(image["alt"]) > 20 for image in page.select("article img")), source.name
         assert all(figure.figcaption for figure in page.select('figure:has(img[src$=".png"])')), source.name
         copy = site / "notebooks" / page.select_one(".downloads a")["href"]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from interface import interface
+from scipy import stats
 
 import multistage as ms
 
@@ -78,6 +79,8 @@ def test_the_priority_table_is_written_as_before(tmp_path):
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_file_of_format_1_opens_whole_and_is_saved_as_it_was(name, tmp_path):
+    if name == "new-style" and not hasattr(stats, "Binomial"):
+        pytest.skip("the file names stats.Binomial, which came with scipy 1.16")
     path, then = HERE / "format-1" / f"{name}.toml", SAVED[name]
     job = ms.load_job(path)
     assert list(job.stages) == then["stages"]

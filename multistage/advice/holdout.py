@@ -96,7 +96,10 @@ class Estimate:
 
     @property
     def with_aging(self) -> Recommendation | None:
-        """The best rule with aging whose 99th percentile was no worse than FCFS's on the earlier jobs."""
+        """A rule with aging whose 99th percentile was no worse than FCFS's on the earlier jobs, or None.
+
+        Among such rules, it is the simplest that gets most of the gain.
+        """
         return self._adviser.with_aging
 
     @property
@@ -149,7 +152,7 @@ def estimate(
         "recorded", the default if the log has any; "poisson"; or "unstretched", which takes the recorded
         ones as they are. The load is then the log's own, whatever `load` says.
     seed
-        For Poisson arrivals.
+        For Poisson arrivals, and for the jobs that are drawn if `log` is a job.
     servers, preempt
         As for `simulate`: how many jobs can be in service at once, and when one may be left unfinished.
 

@@ -21,7 +21,7 @@ from .profile import AT, BARS, Profile
 from .whole_jobs import never_leaving
 
 _LEVEL = 32  # how finely to cut continuous sizes
-_TRIED = 1200  # about how many places for a cut are compared
+_TRIED = 1200  # up to about twice this many places for a cut are compared
 #: A table keeps all of its dips if they are this few. Otherwise it may give up this share of the mean time.
 _FEW_DIPS, _SHORTENING = 24, 0.004
 

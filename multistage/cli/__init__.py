@@ -2,6 +2,7 @@
 
 `main` reads the command line and calls `figures`, `report` or `lab`. They find the notebooks through
 `project` and run them with `execute`. `ledger` gathers the notebooks' checks of the paper into one page.
+`options` lists the report's options, and `parameters` reads a notebook's from name=value text.
 """
 
 import sys

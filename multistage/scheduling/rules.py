@@ -21,7 +21,7 @@ from .priorities import Priorities, priorities_from
 from .ranks import Ranks, join, landmarks, line
 
 AnyPolicy: TypeAlias = str | Policy | Sequence[str] | Callable[[str, float], float]
-#: The six policies that the paper's figures and the reports compare. "serpt" is a policy's name too.
+#: The six policies that `Estimate.policies` compares. "serpt" is a policy's name too.
 POLICIES = ("gittins", "blind", "fcfs", "ps", "fb", "srpt")
 _NAMES = (*POLICIES, "serpt")
 #: How ranks come about: from the table; from the table, but jobs of no size wait too; the table's rank plus

@@ -14,7 +14,7 @@ export PARAMS
 
 NOTEBOOKS := $(sort $(wildcard notebooks/[0-9]*.ipynb))
 EXECUTED := $(addprefix $(BUILD)/,$(NOTEBOOKS))
-INPUTS := $(wildcard multistage/*.py multistage/*/*.py data/*.toml data/*/*.toml notebooks/*.py notebooks/*/*.py) \
+INPUTS := $(wildcard multistage/*.py multistage/*/*.py multistage/*/*/*.py data/*.toml data/*/*.toml notebooks/*.py notebooks/*/*.py) \
 	requirements.lock
 # The notebooks that have sliders, run once more to draw a frame for each setting.
 FRAMES = $(addprefix $(BUILD)/frames/,$(shell grep -l 'nb.explore' $(NOTEBOOKS)))

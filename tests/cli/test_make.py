@@ -55,6 +55,7 @@ def contents(folder):
         ("docs/jobs.md", "none"),
         ("notebooks/01-introduction.ipynb", "01*.ipynb"),
         ("multistage/index/profit.py", "[0-9]*.ipynb"),
+        ("multistage/simulation/engine/line.py", "[0-9]*.ipynb"),
         ("data/jobs/R.toml", "[0-9]*.ipynb"),
     ],
 )

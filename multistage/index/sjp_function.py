@@ -26,7 +26,7 @@ class SJPFunction:
 
     @property
     def weights(self) -> Floats:
-        """How much the slope of V rises at each breakpoint: the probabilities of the prevailing index."""
+        """How much the slope of V rises at each breakpoint. These are the prevailing index's chances."""
         return self._profit.weights.copy()
 
     @overload

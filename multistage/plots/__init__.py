@@ -2,10 +2,10 @@
 
 Each function draws on the axes that it is given, or on a new figure, and returns the axes. `STYLE` holds
 the matplotlib settings, and `POLICY_STYLE` each policy's colour, line type and label.
-
-A job's own picture in a notebook comes from `_drawing` and `_layout`, which must work without matplotlib.
-So each name here is imported when it is first used.
 """
+
+# A job's own picture in a notebook comes from `_drawing` and `_layout`, which must work without matplotlib.
+# So each name here is imported when it is first used.
 
 from importlib import import_module
 from typing import TYPE_CHECKING

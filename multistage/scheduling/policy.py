@@ -54,11 +54,6 @@ class Policy:
     tolerance
         The table's relative error. For small finite jobs it is 1e-9 whatever is asked.
 
-    Attributes
-    ----------
-    preempt, weights, aging
-        As given.
-
     Examples
     --------
     >>> import multistage as ms

@@ -108,8 +108,9 @@ def _count(groups: Records, which: int, time: float) -> None:
 class Run:
     """The result of `simulate`."""
 
-    #: The mean response time, and a 95% interval (low, high) for its long-run value.
+    #: The mean response time.
     mean: float
+    #: A 95% interval (low, high) for the mean's long-run value.
     interval: tuple[float, float]
     #: How many jobs were measured, in all replications.
     jobs: int

@@ -24,6 +24,8 @@ _PAGES = {
     "advice": "Advice",
     "plots": "Plots",
 }
+#: Classes of which only these members are public.
+_ONLY = {"Size": "after, sample"}
 _OTHERS = "Warnings and version"
 _OPENING = """\
 API reference
@@ -59,7 +61,7 @@ def _entry(module: ModuleType, name: str) -> tuple[str, str]:
     """The module that defines a public name, and the directive that describes it."""
     value = getattr(module, name)
     if inspect.isclass(value):
-        return value.__module__, f".. autoclass:: {name}\n   :members:"
+        return value.__module__, f".. autoclass:: {name}\n   :members: {_ONLY.get(name, '')}"
     if inspect.isfunction(value):
         return value.__module__, f".. autofunction:: {name}"
     # A constant has no docstring. Its `#:` comment stands where it is defined, and autodoc would miss it.

@@ -1,4 +1,4 @@
-"""A Sphinx extension that sets results off from other quotations, and links code to the API reference."""
+"""A Sphinx extension that sets results off, links code to the API reference, and tidies the pages."""
 
 import re
 
@@ -28,6 +28,32 @@ def _link_names(_: Sphinx, page: nodes.document) -> None:
             link += code
 
 
+def _keep_punctuation_with_formulas(_: Sphinx, page: nodes.document) -> None:
+    """A browser would otherwise break the line between a formula and its comma."""
+    for formula in list(page.findall(nodes.math)):
+        after = formula.next_node(descend=False, siblings=True)
+        if isinstance(after, nodes.Text) and (marks := re.match(r"[.,;:?)'’]+", after)):
+            formula.parent.replace(after, nodes.Text(after[marks.end() :]))
+            together = nodes.inline(classes=["unbroken"])
+            formula.parent.replace(formula, together)
+            together += [formula, nodes.Text(marks[0])]
+
+
+def _skip_bare_fields(_: Sphinx, what: str, name: str, member: object, *rest: object) -> bool | None:
+    """A named tuple's fields are in its signature. Their own docstrings are only Python's filler."""
+    return True if str(member.__doc__).startswith("Alias for field number") else None
+
+
+def _hide_internal_signatures(
+    _: Sphinx, what: str, name: str, member: object, options: object, signature: str | None, returns: object
+) -> tuple[str, None] | None:
+    """A class that takes internal arguments is not for users to construct."""
+    return ("", None) if what == "class" and re.search(r"[( ]_\w", signature or "") else None
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-skip-member", _skip_bare_fields)
+    app.connect("autodoc-process-signature", _hide_internal_signatures)
     app.connect("doctree-read", _mark_results)
     app.connect("doctree-read", _link_names)
+    app.connect("doctree-read", _keep_punctuation_with_formulas)

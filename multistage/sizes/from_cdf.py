@@ -140,6 +140,9 @@ class FromCdf:
         widths = np.diff(self.edges)
         hazard: Floats = legendre.legder(self._cumulative) * 2 / widths
         slivers = widths <= SLIVER * (self.edges[1:] - self.edges[0])
+        if hazard[0, 0] * widths[0] > 1e-4 and widths[0] < 1e-20 * widths.sum():
+            # Finding an atom at the start leaves a row of pieces so narrow that their rise is all noise.
+            slivers |= self.edges[1:] - self.edges[0] < 1e-8 * widths.sum()
         for piece in np.flatnonzero(slivers[:-1])[::-1]:
             own, following = hazard[0, piece], float(legendre.legval(-1, hazard[:, piece + 1]))
             if max(own, following) * widths[piece] < 1e-7:  # or else one of the two holds an atom
